@@ -63,20 +63,33 @@ def with_shared_parameters(function: _Function) -> _Function:
     return function
 
 
-def shorten_signatures(namespace: Mapping[str, Any]) -> None:
-    """Make `help()` show a module's `__all__` without types, which the docstrings give in words.
+class _ShortSignature(inspect.Signature):
+    """A signature that has its types, but leaves them out of the text that `help()` prints.
 
-    Expanded, the types of one call run to a thousand characters. They stay in `__annotations__`.
+    The types of one call run to a thousand characters, and its docstring gives them in words.
     """
+
+    def _without_types(self) -> inspect.Signature:
+        plain = [each.replace(annotation=each.empty) for each in self.parameters.values()]
+        return inspect.Signature(plain)
+
+    def __str__(self) -> str:
+        return str(self._without_types())
+
+    def format(self, **layout: Any) -> str:
+        """Return the text that `help()` prints from Python 3.13 on."""
+        return str(getattr(self._without_types(), "format")(**layout))  # noqa: B009
+
+    def __repr__(self) -> str:
+        parameters = list(self.parameters.values())
+        return repr(inspect.Signature(parameters, return_annotation=self.return_annotation))
+
+
+def shorten_signatures(namespace: Mapping[str, Any]) -> None:
+    """Make `help()` show short signatures for a module's `__all__`."""
     for name in namespace["__all__"]:
         public = namespace.get(name)  # None for a subpackage that is not yet imported
         members = inspect.getmembers(public) if inspect.isclass(public) else [(name, public)]
         for member, function in members:
             if inspect.isfunction(function) and (member == "__init__" or member[0] != "_"):
-                _drop_types(function)
-
-
-def _drop_types(function: Any) -> None:
-    signature = inspect.signature(function)
-    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-    function.__signature__ = inspect.Signature(plain)
+                vars(function)["__signature__"] = _ShortSignature.from_callable(function)

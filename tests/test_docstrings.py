@@ -9,7 +9,7 @@ import typing
 import pytest
 
 import pd_surveyq as sq
-from pd_surveyq.accessor_estimates import GroupBy
+from pd_surveyq.accessor.grouped import GroupBy
 from pd_surveyq.results.accessor import ResultMethods
 
 ORDER = ["Parameters", "Attributes", "Returns", "Raises", "See Also", "Notes", "References"]
@@ -89,9 +89,9 @@ def test_an_example_prints_something(name):
 
 
 @every_name
-def test_help_shows_real_names_and_defaults_and_no_types(name):
+def test_a_signature_has_its_types_and_help_stays_short(name):
     assert all(p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters(name).values())
-    assert all(p.annotation is p.empty for p in parameters(name).values())
+    assert all(p.annotation is not p.empty for p in parameters(name).values())
     shown = pydoc.render_doc(PUBLIC[name], renderer=pydoc.plaintext)
     signatures = re.findall(r"^[ |]*\w+\(.*\)(?: from \S+)?$", shown, re.MULTILINE)
     assert max(map(len, signatures), default=0) < 350

@@ -16,7 +16,8 @@ BELOW["design"] = {"core", "variance", "schemes"}
 BELOW["results"] = {"core", "design"}
 BELOW["estimation"] = {*BELOW}
 BELOW["simulation"] = {*BELOW}
-BELOW["dask"] = {*BELOW, "accessor"} - {"simulation"}
+BELOW["accessor"] = {*BELOW} - {"simulation"}
+BELOW["dask"] = {*BELOW} - {"simulation"}
 
 
 def layers_imported(path):
@@ -27,8 +28,7 @@ def layers_imported(path):
         elif isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
     own = {name.split(".")[1] for name in names if name.startswith("pd_surveyq.")}
-    layers = {"accessor" if name.startswith("accessor") else name for name in own}
-    return layers & {*BELOW, "accessor"}, {name.split(".")[0] for name in names}
+    return own & {*BELOW}, {name.split(".")[0] for name in names}
 
 
 def test_every_folder_has_its_place_in_the_order():

@@ -6,7 +6,7 @@ from typing import NoReturn
 from dask.dataframe.accessor import register_dataframe_accessor
 
 from pd_surveyq.accessor import SurveyAccessor
-from pd_surveyq.accessor_estimates import GroupBy
+from pd_surveyq.accessor.grouped import GroupBy
 from pd_surveyq.dask import attach
 from pd_surveyq.dask.declare import declare, read_survey
 from pd_surveyq.dask.refusals import refuse

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pd_surveyq.accessor_base import Columns, Estimator, Keywords, Output, Statistics, Where
+from pd_surveyq.accessor.base import Columns, Estimator, Keywords, Output, Statistics, Where
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.docstrings import with_shared_parameters
 from pd_surveyq.estimation import driver, proportions

@@ -4,9 +4,9 @@ from typing import NoReturn
 
 import pandas as pd
 
-from pd_surveyq.accessor_contrasts import ContrastEstimators
-from pd_surveyq.accessor_quantiles import QuantileEstimators
-from pd_surveyq.accessor_statistics import StatisticEstimators
+from pd_surveyq.accessor.contrasts import ContrastEstimators
+from pd_surveyq.accessor.quantiles import QuantileEstimators
+from pd_surveyq.accessor.statistics import StatisticEstimators
 from pd_surveyq.design.groups import By
 
 

@@ -1,0 +1,209 @@
+"""The `.surveyq` accessor: signatures and docstrings, no statistics.
+
+The rarer steps are imported on use, which keeps `import pd_surveyq` quick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pd_surveyq.accessor.designs import DesignMethods
+from pd_surveyq.accessor.grouped import Estimators, GroupBy
+from pd_surveyq.core.rules import Binned
+from pd_surveyq.design.groups import By
+from pd_surveyq.docstrings import with_shared_parameters
+from pd_surveyq.estimation.arguments import Arguments
+from pd_surveyq.results.accessor import ResultMethods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["SurveyAccessor"]
+
+
+class SurveyAccessor(DesignMethods, Estimators, ResultMethods):
+    """Estimates from a complex survey, with design-based standard errors: `df.surveyq`.
+
+    Declare the design with `design`. Estimate with `median_se`, `mean_se`, `proportion_se` or, for
+    any statistic, `estimate`. Present the result with `table` or `plot`.
+
+    ``sq.SurveyAccessor(df)`` is the same as ``df.surveyq``, in a form that type checkers and
+    editors can follow.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The survey's rows, or a result.
+
+    See Also
+    --------
+    Design : What a frame knows of its design.
+
+    Examples
+    --------
+    >>> import pd_surveyq as sq
+    >>> df = sq.datasets.wage_sample().surveyq.design(
+    ...     weights="weight", strata="stratum", clusters="establishment", fpc="N_h")
+    >>> df = df[df["occupation"] == "Accountant III"]
+    >>> result = sq.SurveyAccessor(df).describe("wage")
+    >>> result[["statistic", "estimate", "se", "ci_low", "ci_high"]].round(1)
+      statistic  estimate    se  ci_low  ci_high
+    0      mean     748.2   9.6   729.0    767.4
+    1       p25     673.6  13.0   645.7    697.6
+    2    median     742.9  10.4   722.6    764.3
+    3       p75     809.6   9.5   793.4    831.5
+    """
+
+    _grouped = GroupBy
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        super().__init__(frame)
+        self._frame = frame
+
+    @with_shared_parameters
+    def plot_woodruff(
+        self,
+        column: Hashable,
+        q: float = 0.5,
+        *,
+        where: Any = None,
+        rule: str | Binned = "inverted_cdf",
+        level: float = 0.95,
+        dof: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw how Woodruff's limits for one quantile are read off the weighted CDF.
+
+        The numbers are those of `quantile_se`. It needs the `plot` extra.
+
+        Parameters
+        ----------
+        column : label
+            What to estimate from.
+        q : float, default 0.5
+            The quantile.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        plot : Draw the estimates of a result.
+
+        Examples
+        --------
+        >>> import pandas as pd, pd_surveyq
+        >>> ax = pd.DataFrame({"y": range(1, 101)}).surveyq.design().surveyq.plot_woodruff("y")
+        >>> ax.get_legend().get_texts()[2].get_text()
+        '95% limits: 41.0 to 60.0'
+        """
+        from pd_surveyq.estimation.construction import construction
+        from pd_surveyq.results.plots.woodruff import draw_woodruff
+
+        call = Arguments(By(), where, "woodruff", rule, level, dof, None)
+        return draw_woodruff(construction(self._frame, column, q, call), ax)
+
+    @with_shared_parameters
+    def allocate(
+        self,
+        column: Hashable,
+        n: int,
+        q: float = 0.5,
+        *,
+        where: Any = None,
+        rule: str | Binned = "inverted_cdf",
+        minimum: int = 2,
+    ) -> pd.DataFrame:
+        """Share a next sample among the strata so that a quantile's variance is least.
+
+        Parameters
+        ----------
+        column : label
+            The variable to plan for.
+        q : float, default 0.5
+            The quantile to plan for.
+        n : int
+            The whole sample's size. In a design with clusters, it counts first-stage clusters.
+        minimum : int, default 2
+            The fewest for any stratum that has as many. Two allow a variance estimate.
+
+        Returns
+        -------
+        DataFrame
+            The strata, `n_now` and `n_optimal`: whole numbers that sum to n, none above N_h.
+
+        See Also
+        --------
+        quantile_se : The standard error under the present allocation.
+
+        Notes
+        -----
+        For samples of rows, n_h is proportional to N_h·√(F̂_h·(1 − F̂_h)), with F̂_h the stratum's
+        share at or below the estimate (Gross 1980, equation 4). In general it is proportional to
+        N_h times the standard deviation of the clusters' residual totals (his equation 18).
+
+        Examples
+        --------
+        >>> import pandas as pd, pd_surveyq
+        >>> df = pd.DataFrame({"y": range(40), "h": ["a", "b"] * 20, "N": [100, 300] * 20})
+        >>> df.surveyq.design(strata="h", fpc="N").surveyq.allocate("y", 80)
+           h  n_now  n_optimal
+        0  a     20         20
+        1  b     20         60
+        """
+        from pd_surveyq.estimation.allocate import allocate
+
+        call = Arguments(By(), where, "woodruff", rule, 0.95, None, None)
+        return allocate(self._frame, column, n, q, minimum, call)
+
+    def groupby(
+        self,
+        by: Any,
+        *,
+        dropna: bool = True,
+        observed: bool = True,
+        sort: bool = True,
+        margins: bool | str = False,
+    ) -> GroupBy:
+        """Offer the estimators by group, with the options of `DataFrame.groupby`.
+
+        Parameters
+        ----------
+        by : label, list or other key
+            Whatever `DataFrame.groupby` takes.
+        dropna, observed, sort : bool, default True
+            As in pandas 3.
+        margins : bool or str, default False
+            Add every total and subtotal, labelled "Total" or with this text. Each is estimated as
+            a domain of its own, from the rows that are in the table.
+
+        Returns
+        -------
+        GroupBy
+            It has `median_se`, `mean_se`, `estimate`, `compare` and the other estimators.
+
+        See Also
+        --------
+        quantile_se : Its `by=` groups too, without these options.
+
+        Examples
+        --------
+        >>> import pandas as pd, pd_surveyq
+        >>> df = pd.DataFrame({"y": range(100), "g": ["a", "b"] * 50}).surveyq.design()
+        >>> df.surveyq.groupby("g", margins=True).median_se("y")[["g", "estimate", "n"]]
+               g  estimate    n
+        0      a      48.0   50
+        1      b      49.0   50
+        2  Total      49.0  100
+        """
+        return self._grouped(self._frame, By(by, dropna, observed, sort, margins))
+
+
+pd.api.extensions.register_dataframe_accessor("surveyq")(SurveyAccessor)
