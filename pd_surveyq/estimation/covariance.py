@@ -11,7 +11,7 @@ from pd_surveyq.estimation.estimates import Estimates, estimate
 from pd_surveyq.estimation.request import Source
 from pd_surveyq.estimation.unused_options import warn_of_unused
 from pd_surveyq.estimation.wanted import Wanted
-from pd_surveyq.results.advice import warn_of_rows
+from pd_surveyq.results.words.advice import warn_of_rows
 from pd_surveyq.variance.covariance import Covariance
 
 _MOST_ESTIMATES = 10_000

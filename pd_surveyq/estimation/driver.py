@@ -22,7 +22,7 @@ from pd_surveyq.estimation.request import Request, Source
 from pd_surveyq.estimation.unused_options import uses_rule, warn_of_unused
 from pd_surveyq.estimation.wanted import Wanted
 from pd_surveyq.results import tidy
-from pd_surveyq.results.dataset import to_xarray
+from pd_surveyq.results.convert.dataset import to_xarray
 from pd_surveyq.statistics import Estimand
 from pd_surveyq.statistics.quantile import Quantile
 from pd_surveyq.statistics.share import Share

@@ -18,7 +18,7 @@ from pd_surveyq.estimation.request import Request, Source
 from pd_surveyq.estimation.unused_options import warn_of_unused
 from pd_surveyq.estimation.wanted import Wanted
 from pd_surveyq.results import tidy
-from pd_surveyq.results.dataset import to_xarray
+from pd_surveyq.results.convert.dataset import to_xarray
 from pd_surveyq.statistics.proportion import Proportion
 
 _MOST_CATEGORIES = 1_000  # unless the dtype says that they are categories

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from pd_surveyq.errors import check_choice
-from pd_surveyq.results import dataset, layout, simulated
-from pd_surveyq.results.glossary import Glossary, LabelsArgument
+from pd_surveyq.results.convert import dataset, simulated
+from pd_surveyq.results.frames import structure
+from pd_surveyq.results.words.spelling import Glossary, LabelsArgument
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,10 +117,10 @@ class ResultMethods:
         -----------------------------------
         Standard errors in parentheses.
         """
-        from pd_surveyq.results.labels import read_labels
-        from pd_surveyq.results.notes import Footnotes
-        from pd_surveyq.results.reliability import judge
+        from pd_surveyq.results.reliability.verdicts import judge
         from pd_surveyq.results.tables import build, estimates, grid
+        from pd_surveyq.results.words.labels import read_labels
+        from pd_surveyq.results.words.notes import Footnotes
 
         if simulated.is_simulation(self._obj):
             raise ValueError(
@@ -132,8 +133,8 @@ class ResultMethods:
             result,
             words,
             judge(result, words, suppress, mark),
-            grid.choose_axes(words, across, _checked_totals(totals)),
-            estimates.Format(show, digits, bool(percent)),
+            grid.choose_arrangement(words, across, _checked_totals(totals)),
+            estimates.NumberFormat(show, digits, bool(percent)),
             Footnotes.read(footnotes, result),
             counts=counts,
             caption=caption,
@@ -206,10 +207,10 @@ class ResultMethods:
         >>> [label.get_text() for label in ax.get_yticklabels()]
         ['Seniors', 'a']
         """
-        from pd_surveyq.results.labels import read_labels
-        from pd_surveyq.results.notes import Footnotes, threshold_notes
         from pd_surveyq.results.plots import choose, coverage, figure, points
-        from pd_surveyq.results.reliability import judge
+        from pd_surveyq.results.reliability.verdicts import judge
+        from pd_surveyq.results.words.labels import read_labels
+        from pd_surveyq.results.words.notes import Footnotes, threshold_notes
 
         check_choice("kind", kind, choose.KINDS)
         frame, is_simulation = self.to_frame(), simulated.is_simulation(self._obj)
@@ -232,7 +233,7 @@ class ResultMethods:
         verdicts = judge(result, words, suppress, mark)
         thresholds = threshold_notes(result, words, verdicts)
         notes = [*Footnotes.read(footnotes, result).lines("threshold", thresholds), *verdicts.notes]
-        return figure.plot_result(points.Rows.of(result, words, verdicts), wishes, notes, ax)
+        return figure.plot_result(points.PlottedRows.of(result, words, verdicts), wishes, notes, ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the result as a tidy DataFrame, with one row for each estimate.
@@ -262,7 +263,7 @@ class ResultMethods:
             return simulated.to_frame(self._obj)
         if isinstance(self._obj, xr.Dataset):
             return dataset.to_frame(self._obj)
-        return layout.as_result(self._obj)
+        return structure.as_result(self._obj)
 
     def to_xarray(self) -> xr.Dataset:
         """Return the result as a Dataset over its keys, `column`, `q` or the like, `estimator`.
@@ -298,7 +299,7 @@ class ResultMethods:
         if simulated.is_simulation(self._obj):
             return simulated.to_xarray(self.to_frame())
         if isinstance(self._obj, xr.Dataset):
-            layout.check_result([*self._obj.variables], self._obj.attrs)
+            structure.check_result([*self._obj.variables], self._obj.attrs)
             return self._obj.copy()
         return dataset.to_xarray(self._obj)
 

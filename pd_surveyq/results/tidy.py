@@ -14,10 +14,10 @@ from pd_surveyq import memory
 from pd_surveyq.core.arrays import Ints, compact, divide
 from pd_surveyq.design.groups import By, Key, key_values, result_bytes
 from pd_surveyq.results import flags
-from pd_surveyq.results.advice import warn_of_rows
-from pd_surveyq.results.dataset import to_xarray
-from pd_surveyq.results.frames import frame_of, text
-from pd_surveyq.results.layout import FORMAT_VERSION
+from pd_surveyq.results.convert.dataset import to_xarray
+from pd_surveyq.results.frames.assemble import frame_of, text
+from pd_surveyq.results.frames.structure import FORMAT_VERSION
+from pd_surveyq.results.words.advice import warn_of_rows
 
 MEASURES = (
     *("estimate", "se", "variance", "ci_low", "ci_high", "ci_level", "cv"),

@@ -26,7 +26,7 @@ from pd_surveyq.estimation.outcomes import read_values
 from pd_surveyq.methods import METHODS
 from pd_surveyq.methods.method import Method
 from pd_surveyq.progress import with_progress
-from pd_surveyq.results import simulated
+from pd_surveyq.results.convert import simulated
 from pd_surveyq.results.tidy import Layout
 from pd_surveyq.schemes import SCHEMES
 from pd_surveyq.simulation import measures

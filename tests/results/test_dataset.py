@@ -7,7 +7,7 @@ import xarray as xr
 from pandas.testing import assert_frame_equal
 
 from pd_surveyq.results.accessor import ResultMethods
-from pd_surveyq.results.dataset import to_frame, to_xarray
+from pd_surveyq.results.convert.dataset import to_frame, to_xarray
 
 STORED = Path(__file__).parents[1] / "stored"
 

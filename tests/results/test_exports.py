@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pd_surveyq.results.wording import footnote
+from pd_surveyq.results.words.wording import footnote
 
 LABELS = ["<b>x</b>", "=1+1", "$5_a$", "[0, 5) & 10%", "#N/A"]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pd_surveyq.results.frames import frame_of, text
+from pd_surveyq.results.frames.assemble import frame_of, text
 
 KEYS = [
     np.array([3, 1]),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pd_surveyq as sq
-from pd_surveyq.results import conditions
+from pd_surveyq.results.reliability import conditions
 
 
 def withheld(result, rule, **options):

@@ -9,7 +9,8 @@ import pytest
 
 import pd_surveyq as sq
 from pd_surveyq import memory
-from pd_surveyq.results import flags, wording
+from pd_surveyq.results import flags
+from pd_surveyq.results.words import wording
 
 
 def body(table):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pandas.io.formats.style import Styler
 
-from pd_surveyq.results.wording import footnote
+from pd_surveyq.results.words.wording import footnote
 
 
 def rows(table):

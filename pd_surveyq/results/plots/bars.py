@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
+from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.plots import canvas
 from pd_surveyq.results.plots.panel import Legend, Palette, Panel, name_rows
-from pd_surveyq.results.reliability import SUPPRESSED
+from pd_surveyq.results.reliability.verdicts import SUPPRESSED
+from pd_surveyq.results.words.labels import RowLabels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 MOST_BARS = 4  # side by side
 
 
-def are_in_order(labels: Labels) -> bool:
+def are_in_order(labels: RowLabels) -> bool:
     """Tell whether the statistics are several quantile groups that do not overlap."""
     ends = sorted((meaning.start, meaning.position) for meaning in labels.distinct)
     apart = all(first[1] <= second[0] + 1e-9 for first, second in pairwise(ends))

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
+from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.plots import bars, curve
 from pd_surveyq.results.plots.panel import Panel
-from pd_surveyq.results.plots.points import Rows
+from pd_surveyq.results.plots.points import PlottedRows
+from pd_surveyq.results.words.labels import RowLabels
 
 KINDS = ("auto", "intervals", "curve", "bars")
 MOST_PANELS = 60
@@ -32,7 +32,7 @@ class Wishes:
     percent: bool = True
 
 
-def choose_panels(rows: Rows, wishes: Wishes) -> list[list[Panel]]:
+def choose_panels(rows: PlottedRows, wishes: Wishes) -> list[list[Panel]]:
     """Return a list of panels for each unit of measurement."""
     labels = rows.labels
     blocks = [rows] if wishes.panels == [] else _split(rows, _number_units(labels, wishes))
@@ -56,11 +56,11 @@ def _with_the_same_colours(blocks: list[list[Panel]]) -> list[list[Panel]]:
     return [[replace(panel, hue=panel.hue or groups) for panel in block] for block in blocks]
 
 
-def _split(rows: Rows, numbers: NDArray[np.intp]) -> list[Rows]:
+def _split(rows: PlottedRows, numbers: NDArray[np.intp]) -> list[PlottedRows]:
     return [rows.take(np.flatnonzero(numbers == number)) for number in range(numbers.max() + 1)]
 
 
-def _number_units(labels: Labels, wishes: Wishes) -> NDArray[np.intp]:
+def _number_units(labels: RowLabels, wishes: Wishes) -> NDArray[np.intp]:
     """Each column is taken to have its own unit, unless the user colours by column."""
     units = labels.units
     is_own = np.array([meaning.family in ("at", "category") for meaning in labels.meanings])
@@ -72,7 +72,7 @@ def _number_units(labels: Labels, wishes: Wishes) -> NDArray[np.intp]:
     return number_rows(pd.DataFrame({0: columns, 1: units, 2: of_rows}, dtype=object))
 
 
-def _picture(labels: Labels, wishes: Wishes, most_panels: int) -> tuple[str, list[Hashable]]:
+def _picture(labels: RowLabels, wishes: Wishes, most_panels: int) -> tuple[str, list[Hashable]]:
     """Return the kind of picture, and the labels whose values get a panel each."""
     steps, statistic = curve.count_steps(labels), labels.statistic
     if wishes.kind == "curve" and steps < 2:
@@ -93,16 +93,16 @@ def _picture(labels: Labels, wishes: Wishes, most_panels: int) -> tuple[str, lis
         return "intervals", wishes.panels
     n_statistics, others = labels.count([statistic]), labels.count(_others(labels, []))
     is_crowded = n_statistics > _MOST_ON_A_LINE and others > curve.MOST_BANDS
-    return "intervals", [statistic] * (
-        is_crowded and n_statistics <= most_panels and not wishes.hue
-    )
+    if is_crowded and n_statistics <= most_panels and not wishes.hue:
+        return "intervals", [statistic]
+    return "intervals", []
 
 
-def _others(labels: Labels, taken: list[Hashable]) -> list[Hashable]:
+def _others(labels: RowLabels, taken: list[Hashable]) -> list[Hashable]:
     return [name for name in labels.varying() if name not in [labels.statistic, *taken]]
 
 
-def _panels_for(labels: Labels, most_series: int, wishes: Wishes) -> list[Hashable] | None:
+def _panels_for(labels: RowLabels, most_series: int, wishes: Wishes) -> list[Hashable] | None:
     """Give panels to the labels with the most values, until few enough series are left."""
     split = list(wishes.panels or [])
     while labels.count(left := _others(labels, split)) > most_series:
@@ -113,7 +113,7 @@ def _panels_for(labels: Labels, most_series: int, wishes: Wishes) -> list[Hashab
     return split
 
 
-def _hue(labels: Labels, picture: str, split: list[Hashable], wishes: Wishes) -> list[Hashable]:
+def _hue(labels: RowLabels, picture: str, split: list[Hashable], wishes: Wishes) -> list[Hashable]:
     """Name the labels that get colours."""
     others, statistic = _others(labels, split), labels.statistic
     if picture == "curve":

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pd_surveyq.errors import check_choice
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import percent
+from pd_surveyq.results.convert.simulated import label_names
 from pd_surveyq.results.plots import canvas
 from pd_surveyq.results.plots.choose import Wishes
 from pd_surveyq.results.plots.figure import plot_result
-from pd_surveyq.results.plots.points import Rows
-from pd_surveyq.results.reliability import judge
-from pd_surveyq.results.simulated import label_names
+from pd_surveyq.results.plots.points import PlottedRows
+from pd_surveyq.results.reliability.verdicts import judge
+from pd_surveyq.results.words.labels import RowLabels
+from pd_surveyq.results.words.meanings import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,11 +34,13 @@ def as_result(simulation: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def plot_coverage(simulation: pd.DataFrame, labels: Labels, wishes: Wishes, given: Any) -> "Axes":
+def plot_coverage(
+    simulation: pd.DataFrame, labels: RowLabels, wishes: Wishes, given: Any
+) -> "Axes":
     """Draw each coverage with its 95% Monte Carlo limits, and a line at the nominal level."""
     check_choice("kind for a simulation", wishes.kind, ("auto", "intervals"))
     result = as_result(simulation)
-    rows = Rows.of(result, labels, judge(result, labels, None, None))
+    rows = PlottedRows.of(result, labels, judge(result, labels, None, None))
     ax = plot_result(rows, replace(wishes, kind="intervals", panels=[], percent=False), [], given)
     nominal = simulation["ci_level"].mode().head(1).tolist()  # exact methods attain other levels
     if "level" in simulation.attrs:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pd_surveyq.results.labels import Labels
 from pd_surveyq.results.plots import canvas
 from pd_surveyq.results.plots.panel import Legend, Palette, Panel
+from pd_surveyq.results.words.labels import RowLabels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 MOST_BANDS = 7  # more would hide each other
 
 
-def count_steps(labels: Labels) -> int:
+def count_steps(labels: RowLabels) -> int:
     """Count the points that the statistics give a curve, or 0 if they make none."""
     meanings = labels.distinct
     lorenz = labels.family == "group share" and all(meaning.start == 0 for meaning in meanings)
@@ -28,7 +28,7 @@ def is_lorenz(panel: Panel) -> bool:
     return panel.labels.family == "group share" and panel.no_effect is None
 
 
-def along(labels: Labels) -> str:
+def along(labels: RowLabels) -> str:
     """Name the horizontal axis."""
     column = labels.common("column")
     if labels.family == "group share":
@@ -49,7 +49,8 @@ def draw_curves(ax: "Axes", panel: Panel, palette: Palette, ticks: int) -> Legen
         path = np.flatnonzero(rows)[np.argsort(x[rows])]
         curve = np.array([x[path], points.estimate[path], points.low[path], points.high[path]])
         if is_lorenz(panel) and np.isfinite(curve[1]).any():
-            curve = np.column_stack([np.zeros(4), curve, *[np.ones(4)] * bool(x[path[-1]] < 1)])
+            end = [np.ones(4)] if x[path[-1]] < 1 else []
+            curve = np.column_stack([np.zeros(4), curve, *end])
         (line,) = ax.plot(curve[0], curve[1], color=colour, gid="curve")
         line.set(**look)
         legend |= {name: line} if is_named and name else {}

@@ -14,15 +14,15 @@ from pd_surveyq.results.plots.bars import draw_bars
 from pd_surveyq.results.plots.choose import Wishes, choose_panels
 from pd_surveyq.results.plots.intervals import Lines, draw_intervals, labels_down
 from pd_surveyq.results.plots.panel import Legend, Palette, Panel
-from pd_surveyq.results.plots.points import Rows
-from pd_surveyq.results.spelling import with_key
-from pd_surveyq.results.wording import levels
+from pd_surveyq.results.plots.points import PlottedRows
+from pd_surveyq.results.words.spelling import with_key
+from pd_surveyq.results.words.wording import levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_result(rows: Rows, wishes: Wishes, notes: list[str], ax: Any) -> "Axes":
+def plot_result(rows: PlottedRows, wishes: Wishes, notes: list[str], ax: Any) -> "Axes":
     """Draw on one Axes or on panels, and return the first Axes."""
     given = None if ax is None else canvas.as_axes(ax)
     if given is not None and len(given) == 1:
@@ -65,7 +65,7 @@ def _on_one_axes(panel: Panel, wishes: Wishes, notes: list[str], ax: "Axes | Non
 
 
 def _on_panels(
-    rows: Rows,
+    rows: PlottedRows,
     panels: list[Panel],
     has_one_unit: bool,
     wishes: Wishes,
@@ -156,7 +156,7 @@ def _own_lines(panel: Panel, wishes: Wishes) -> Lines:
     )
 
 
-def _shared_lines(rows: Rows, panels: list[Panel], wishes: Wishes) -> Lines | None:
+def _shared_lines(rows: PlottedRows, panels: list[Panel], wishes: Wishes) -> Lines | None:
     """Panels of the same groups stand side by side, in the order of the first panel."""
     down = labels_down(panels[0])
     alike = all(panel.picture == "intervals" and labels_down(panel) == down for panel in panels)

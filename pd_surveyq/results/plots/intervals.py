@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.errors import import_extra
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
-from pd_surveyq.results.order import own_order
+from pd_surveyq.results.frames.order import own_order
+from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.plots import canvas
 from pd_surveyq.results.plots.panel import Legend, Palette, Panel, name_rows
-from pd_surveyq.results.plots.points import Points, Rows
-from pd_surveyq.results.reliability import SUPPRESSED
+from pd_surveyq.results.plots.points import Markers, PlottedRows
+from pd_surveyq.results.reliability.verdicts import SUPPRESSED
+from pd_surveyq.results.words.labels import RowLabels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -36,12 +36,12 @@ class Lines:
     """The lines of a plot, from the top. Panels side by side share them."""
 
     down: list[Hashable]
-    labels: Labels  # of one row on each line
+    labels: RowLabels  # of one row on each line
 
     @classmethod
     def of(
         cls,
-        rows: Rows,
+        rows: PlottedRows,
         down: list[Hashable],
         estimate: Floats,
         sort: bool | None,
@@ -78,7 +78,7 @@ class Lines:
     def __len__(self) -> int:
         return len(self.labels.text)
 
-    def find(self, labels: Labels) -> NDArray[np.intp]:
+    def find(self, labels: RowLabels) -> NDArray[np.intp]:
         """Return each row's line."""
         both = pd.concat([self.labels.text[self.down], labels.text[self.down]])
         return number_rows(both)[len(self) :]
@@ -126,7 +126,7 @@ def draw_intervals(
 
 
 def _draw_series(
-    ax: "Axes", points: Points, y: Floats, rows: Bools, colour: Any, size: float
+    ax: "Axes", points: Markers, y: Floats, rows: Bools, colour: Any, size: float
 ) -> "Artist":
     width, bounded = size / 3.5, rows & np.isfinite(points.low)
     low = np.where(points.open_low, points.estimate, points.low)
@@ -154,10 +154,10 @@ def _label_lines(ax: "Axes", lines: Lines, room: float) -> None:
     ax.set_ylim(len(lines) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0 if step == 1 else 3)
     name = lines.labels.title(lines.down)
-    ax.set_ylabel(canvas.plain(name + f" (1 in {step} labelled)" * (step > 1)))
+    ax.set_ylabel(canvas.plain(f"{name} (1 in {step} labelled)" if step > 1 else name))
 
 
-def _guide(ax: "Axes", n_lines: int, line: NDArray[np.intp], y: Floats, points: Points) -> None:
+def _guide(ax: "Axes", n_lines: int, line: NDArray[np.intp], y: Floats, points: Markers) -> None:
     """Lead the eye from a label to its point, or say why there is none."""
     across = ax.get_yaxis_transform()
     stripes = [[(0, y), (1, y), (1, y + 1), (0, y + 1)] for y in np.arange(0, n_lines, 2) - 0.5]

@@ -9,11 +9,11 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.errors import import_extra
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
+from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.plots import canvas
-from pd_surveyq.results.plots.points import Points, Rows
-from pd_surveyq.results.spelling import with_key
+from pd_surveyq.results.plots.points import Markers, PlottedRows
+from pd_surveyq.results.words.labels import RowLabels
+from pd_surveyq.results.words.spelling import with_key
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -29,20 +29,20 @@ _PERCENTAGES = {"share": "%", "points": " pp"}
 class Panel:
     """What to draw on one Axes."""
 
-    rows: Rows
+    rows: PlottedRows
     picture: str  # "intervals", "curve" or "bars"
     hue: list[Hashable]  # the labels that colours tell apart
     percent: bool
 
     @property
-    def labels(self) -> Labels:
+    def labels(self) -> RowLabels:
         """The rows' words."""
         return self.rows.labels
 
     @cached_property
-    def points(self) -> Points:
+    def points(self) -> Markers:
         """The rows' numbers."""
-        return Points.of(self.rows)
+        return Markers.of(self.rows)
 
     @cached_property
     def series(self) -> dict[str, Bools]:
@@ -64,13 +64,13 @@ class Panel:
     def subject(self) -> str:
         """Say what is estimated, and who is compared with whom."""
         labels = self.labels
-        unit = f" ({self.points.scale.unit})" * (self.points.scale.kind == "duration")
+        unit = f" ({self.points.scale.unit})" if self.points.scale.kind == "duration" else ""
         return ", ".join(filter(None, [labels.subject() + unit, comparison(labels)]))
 
     def format_values(self, axis: "Axis", ticks: int) -> None:
         """Print the axis' numbers as percentages, dates or categories where they are such."""
         scale, units = self.points.scale, set(self.labels.units)
-        sign = _PERCENTAGES.get(units.pop(), "") * self.percent if len(units) == 1 else ""
+        sign = _PERCENTAGES.get(units.pop(), "") if self.percent and len(units) == 1 else ""
         canvas.format_numbers(axis, ticks, sign)
         if scale.kind == "date":
             dates = import_extra("matplotlib.dates", "plot")
@@ -83,7 +83,7 @@ class Panel:
                 axis.set_tick_params(labelrotation=90)
 
 
-def comparison(labels: Labels) -> str:
+def comparison(labels: RowLabels) -> str:
     """Spell `women minus men`, or `difference from men` where the lines name the others."""
     who = labels.common(labels.keys[-1]) if labels.keys and labels.comparison else ""
     if not who:
@@ -97,7 +97,7 @@ def comparison(labels: Labels) -> str:
     )
 
 
-def name_rows(labels: Labels, names: list[Hashable], most: int) -> list[str]:
+def name_rows(labels: RowLabels, names: list[Hashable], most: int) -> list[str]:
     """Join each row's labels into one, of about `most` characters."""
     longest = {name: labels.text[name].map(len).max() for name in names}
     spare = most - sum(length + 2 for length in longest.values() if length <= 12)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.errors import import_extra
-from pd_surveyq.results.labels import Labels
+from pd_surveyq.results.frames.values import PlainNumbers
 from pd_surveyq.results.plots.canvas import GREY
-from pd_surveyq.results.reliability import Verdicts
-from pd_surveyq.results.values import Values
+from pd_surveyq.results.reliability.verdicts import Verdicts
+from pd_surveyq.results.words.labels import RowLabels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -27,16 +27,16 @@ _LEGEND = {"flagged": "less reliable", "no interval": "no interval"}
 
 
 @dataclass(frozen=True)
-class Rows:
+class PlottedRows:
     """Rows of a result, with their words and their fate."""
 
     result: pd.DataFrame
-    labels: Labels
+    labels: RowLabels
     suppressed: Bools
     marks: NDArray[np.object_]
 
     @classmethod
-    def of(cls, result: pd.DataFrame, labels: Labels, verdicts: Verdicts) -> Self:
+    def of(cls, result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts) -> Self:
         """Drop the withheld numbers first, so that neither the order nor an axis betrays them."""
         numbers = [name for name in ("estimate", "se", "ci_low", "ci_high") if name in result]
         kept = result.assign(**{name: result[name].mask(verdicts.suppressed) for name in numbers})
@@ -50,7 +50,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Points:
+class Markers:
     """One entry for each row of a result. An open limit stands at the edge of the picture."""
 
     estimate: Floats
@@ -60,12 +60,12 @@ class Points:
     open_high: Bools
     state: NDArray[np.str_]  # a key of _MARKERS, "empty" or "suppressed"
     marks: NDArray[np.object_]
-    scale: Values
+    scale: PlainNumbers
 
     @classmethod
-    def of(cls, rows: Rows) -> Self:
+    def of(cls, rows: PlottedRows) -> Self:
         """Read the rows of a result."""
-        scale = Values.of(rows.result)
+        scale = PlainNumbers.of(rows.result)
         if not scale.is_ordered:
             raise ValueError(
                 "These estimates are text, or of several types. Plot one column at a time, and "

@@ -8,9 +8,9 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.results.flags import MEANINGS
-from pd_surveyq.results.meanings import percent, quantile_name
 from pd_surveyq.results.plots import canvas
 from pd_surveyq.results.tables.cells import Figure, suitable_decimals
+from pd_surveyq.results.words.meanings import percent, quantile_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

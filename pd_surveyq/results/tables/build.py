@@ -9,16 +9,15 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.errors import check_choice, import_extra
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.layout import is_comparison
-from pd_surveyq.results.meanings import number_rows
-from pd_surveyq.results.notes import Footnotes, method_note, threshold_notes, with_flags
-from pd_surveyq.results.reliability import SUPPRESSED, Verdicts
+from pd_surveyq.results.frames.structure import is_comparison, number_rows
+from pd_surveyq.results.frames.values import typed
+from pd_surveyq.results.reliability.verdicts import SUPPRESSED, Verdicts
 from pd_surveyq.results.tables import grid
 from pd_surveyq.results.tables.cells import NOT_AVAILABLE, Cell, Figure
-from pd_surveyq.results.tables.estimates import FOLLOWING, Format, estimate_cells
-from pd_surveyq.results.values import typed
-from pd_surveyq.results.wording import joined, levels
+from pd_surveyq.results.tables.estimates import FOLLOWING, NumberFormat, estimate_cells
+from pd_surveyq.results.words.labels import RowLabels
+from pd_surveyq.results.words.notes import Footnotes, method_note, threshold_notes, with_flags
+from pd_surveyq.results.words.wording import joined, levels
 
 if TYPE_CHECKING:
     from pd_surveyq.results.tables.styler import DomainTable
@@ -39,10 +38,10 @@ _COUNTS = {"n": "n", "n_clusters": "Clusters", "dof": "df", "weight_sum": "Weigh
 
 def domain_table(
     result: pd.DataFrame,
-    labels: Labels,
+    labels: RowLabels,
     verdicts: Verdicts,
-    axes: grid.Axes,
-    style: Format,
+    axes: grid.Arrangement,
+    style: NumberFormat,
     footnotes: Footnotes,
     *,
     counts: str | Sequence[str] | None,
@@ -76,7 +75,7 @@ def domain_table(
         *footnotes.lines("errors", [_errors_note(result, labels, style)]),
         *footnotes.lines("threshold", threshold_notes(result, labels, verdicts)),
         *verdicts.notes,
-        *footnotes.lines("missing", ["Not available."] * has_gaps, NOT_AVAILABLE),
+        *footnotes.lines("missing", ["Not available."] if has_gaps else [], NOT_AVAILABLE),
         *footnotes.lines("method", [method_note(result, labels)]),
         *([notes] if isinstance(notes, str) else notes),
     ]
@@ -85,12 +84,14 @@ def domain_table(
     )
 
 
-def _errors_note(result: pd.DataFrame, labels: Labels, style: Format) -> str:
+def _errors_note(result: pd.DataFrame, labels: RowLabels, style: NumberFormat) -> str:
     units = set(labels.units) if style.percent else set()
     note = _SHOWN[style.show][2].format(levels(result)).strip().replace("  ", " ")
     if style.show in ("se", "moe") and "share" in units:
-        note += ", in percentage points" + " for percentages" * (len(units) > 1)
-    sentences = [note + "."] * bool(note) + ["pp: percentage points."] * ("points" in units)
+        note += ", in percentage points" + (" for percentages" if len(units) > 1 else "")
+    sentences = [note + "."] if note else []
+    if "points" in units:
+        sentences.append("pp: percentage points.")
     return " ".join(sentences)
 
 
@@ -102,7 +103,7 @@ def _p_values(result: pd.DataFrame, verdicts: Verdicts) -> list[Cell]:
 
 
 def _counts(
-    result: pd.DataFrame, labels: Labels, verdicts: Verdicts, names: Sequence[object]
+    result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, names: Sequence[object]
 ) -> dict[str, list[Cell]]:
     """Return the columns of counts. A comparison has them for its reference too."""
     columns, word = {}, labels.glossary.look_up
@@ -126,18 +127,18 @@ def _counts(
     return columns
 
 
-def _same_domain(labels: Labels, rows: Bools) -> Bools:
+def _same_domain(labels: RowLabels, rows: Bools) -> Bools:
     group = number_rows(labels.text[labels.keys])
     return np.isin(group, group[rows])
 
 
-def _field_name(labels: Labels) -> str:
+def _field_name(labels: RowLabels) -> str:
     word = labels.glossary.look_up
     if labels.kinds[0]:
         return word(labels.kinds[0].capitalize() if len(set(labels.kinds)) == 1 else "Estimate")
     return labels.common(labels.statistic) or word("Estimate")
 
 
-def _caption(labels: Labels) -> str:
-    groups = f" by {joined([labels.titles[key] for key in labels.keys])}" * bool(labels.keys)
+def _caption(labels: RowLabels) -> str:
+    groups = f" by {joined([labels.titles[key] for key in labels.keys])}" if labels.keys else ""
     return labels.subject() + groups + (f": {labels.comparison}" if labels.comparison else "")

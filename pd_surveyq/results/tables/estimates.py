@@ -10,10 +10,10 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.errors import listing, nearest
-from pd_surveyq.results import netcdf
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
-from pd_surveyq.results.reliability import SUPPRESSED, Verdicts
+from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.frames.texts import label_text
+from pd_surveyq.results.frames.values import EPOCH, PlainNumbers
+from pd_surveyq.results.reliability.verdicts import SUPPRESSED, Verdicts
 from pd_surveyq.results.tables.cells import (
     NOT_AVAILABLE,
     Cell,
@@ -23,10 +23,10 @@ from pd_surveyq.results.tables.cells import (
     percentage_decimals,
     suitable_decimals,
 )
-from pd_surveyq.results.values import EPOCH, Values
+from pd_surveyq.results.words.labels import RowLabels
 
 Digits = int | Mapping[Any, int] | None
-# show -> (field of `Values`, text before, text after) for each figure that follows the estimate
+# show -> (field of `PlainNumbers`, text before, text after) for each figure after the estimate
 FOLLOWING = {
     "se": [("se", "(", ")")],
     "ci": [("low", "[", ","), ("high", "", "]")],
@@ -37,7 +37,7 @@ _SIGNS = {"share": "%", "points": " pp"}
 
 
 @dataclass(frozen=True)
-class Format:
+class NumberFormat:
     """How the user wants the numbers."""
 
     show: str
@@ -46,7 +46,7 @@ class Format:
 
 
 def estimate_cells(
-    result: pd.DataFrame, labels: Labels, verdicts: Verdicts, style: Format
+    result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, style: NumberFormat
 ) -> list[Cell]:
     """Return a cell for each row. Withheld values are dropped first, and sway no digits."""
 
@@ -59,8 +59,8 @@ def estimate_cells(
     blocks = number_rows(pd.DataFrame({0: labels.text["column"], 1: units}, dtype=object))
     for block in np.unique(blocks[verdicts.shown]):
         rows = np.flatnonzero((blocks == block) & verdicts.shown)
-        values, unit = Values.of(result.iloc[rows]), units[rows[0]]
-        sign = _SIGNS.get(unit, "") * style.percent
+        values, unit = PlainNumbers.of(result.iloc[rows]), units[rows[0]]
+        sign = _SIGNS.get(unit, "") if style.percent else ""
         usual = (percentage_decimals if sign else suitable_decimals)(values.estimate, values.se)
         if unit == "gini":  # read as a percentage is: 0.265
             usual = 2 + percentage_decimals(values.estimate, values.se)
@@ -71,7 +71,7 @@ def estimate_cells(
     return cells
 
 
-def _parts(values: Values, show: str, decimals: list[Any], sign: str) -> list[list[Part]]:
+def _parts(values: PlainNumbers, show: str, decimals: list[Any], sign: str) -> list[list[Part]]:
     """Return the estimates, then each of the figures that follow them."""
 
     def number(value: float, digits: int, before: str, after: str) -> Part:
@@ -88,19 +88,19 @@ def _parts(values: Values, show: str, decimals: list[Any], sign: str) -> list[li
     def column(numbers: Floats, part: Callable[..., Part], before: str, after: str) -> list[Part]:
         return [part(x, digits, before, after) for x, digits in zip(numbers, decimals, strict=True)]
 
-    unit = f" {values.unit}" * bool(values.unit)
+    unit = f" {values.unit}" if values.unit else ""
     ending = unit if values.kind == "duration" else sign
     columns = [column(values.estimate, on_the_scale, "", ending)]
     for name, before, after in FOLLOWING[show]:
         if show == "ci":
             columns.append(column(getattr(values, name), on_the_scale, before, after))
         elif values.kind != "category":
-            after = unit * (values.kind == "date") + after
+            after = unit + after if values.kind == "date" else after
             columns.append(column(getattr(values, name), number, before, after))
     return columns
 
 
-def _asked_digits(result: pd.DataFrame, labels: Labels, digits: Digits) -> list[int | None]:
+def _asked_digits(result: pd.DataFrame, labels: RowLabels, digits: Digits) -> list[int | None]:
     """Return each row's decimals. A statistic's outrank its column's.
 
     A column's serve the statistics in its own unit: pay in whole dollars leaves its Gini alone.
@@ -113,12 +113,16 @@ def _asked_digits(result: pd.DataFrame, labels: Labels, digits: Digits) -> list[
         )
     if not isinstance(digits, Mapping):
         return [None if digits is None else int(digits)] * len(result)
-    wanted = {netcdf.text(name): int(number) for name, number in digits.items()}
+    wanted = {label_text(name): int(number) for name, number in digits.items()}
     in_unit = pd.Series(np.isin(labels.units, ["level", "total"]))
     follows = in_unit | ~in_unit.groupby(labels.text["column"].to_numpy()).transform("any")
     columns = zip(result["column"], labels.text["column"], strict=True)
     names = [
-        [netcdf.text(name) for name in (m.given, m.name, *own[: 2 * follow]) if name is not None]
+        [
+            label_text(name)
+            for name in (m.given, m.name, *(own if follow else ()))
+            if name is not None
+        ]
         for m, own, follow in zip(labels.meanings, columns, follows, strict=True)
     ]
     known = dict.fromkeys(name for row in names for name in row)

@@ -86,7 +86,7 @@ def _widths(column: pd.Series) -> list[int]:
     if not isinstance(first, Cell):
         return [min(max(map(len, column), default=0) + 2, _WIDEST)]
     estimate, *others = map(len, first.longest)
-    marks = [len(first.longest_marks) + 1] * bool(first.longest_marks)
+    marks = [len(first.longest_marks) + 1] if first.longest_marks else []
     return [estimate + 4, *(width + 2 for width in others), *marks]
 
 
@@ -124,13 +124,13 @@ def _body(sheet: Worksheet, top: int, edges: list[int], table: pd.DataFrame) -> 
 
 def _put(cell: SheetCell, part: Part) -> SheetCell:
     if isinstance(part, Figure) and math.isfinite(part.value):
-        digits = "#,##0" + ("." + "0" * part.decimals) * (part.decimals > 0)
+        digits = "#,##0." + "0" * part.decimals if part.decimals > 0 else "#,##0"
         before, after = (f'"{text}"' if text else "" for text in (part.before, part.after))
         cell.value = float(part.rounded())
         cell.number_format = f"{before}{digits}{after};{before}-{digits}{after}"
     elif isinstance(part, Moment) and part.value.year >= 1900:  # when Excel's calendar starts
         cell.value = part.value.to_pydatetime()
-        digits = "yyyy-mm-dd" + " hh:mm:ss" * part.has_time
+        digits = "yyyy-mm-dd hh:mm:ss" if part.has_time else "yyyy-mm-dd"
         cell.number_format = f'"{part.before}"{digits}"{part.after}"'.replace('""', "")
     elif str(part):
         cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", str(part))

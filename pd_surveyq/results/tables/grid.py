@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq import memory
-from pd_surveyq.results import layout, order
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
+from pd_surveyq.results.frames import order, structure
+from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.tables.cells import NOT_AVAILABLE, Cell, Total, line_up
+from pd_surveyq.results.words.labels import RowLabels
 
 Heading = tuple[str, ...]
 _BYTES_PER_CELL = 800  # to print a table as HTML
@@ -19,7 +19,7 @@ _MOST_ACROSS = 8  # groups or categories that fit across a page
 
 
 @dataclass(frozen=True)
-class Axes:
+class Arrangement:
     """The labels that run down the table, and those that run across it."""
 
     down: list[Hashable]
@@ -27,18 +27,18 @@ class Axes:
     totals: str | None  # "first", "last", or None for the result's own order
 
 
-def choose_axes(
-    labels: Labels, across: Hashable | list[Hashable] | None, totals: str | None
-) -> Axes:
+def choose_arrangement(
+    labels: RowLabels, across: Hashable | list[Hashable] | None, totals: str | None
+) -> Arrangement:
     """Put each label that varies on one axis. Those that do not are left to the caption."""
     names = _usual_across(labels) if across is None else labels.resolve("across", across)
     shown = [*labels.keys, *labels.varying(labels.text.columns[len(labels.keys) :])]
     down = [name for name in shown if name not in names]
     names = [name for name in names if name in shown and (down or name != "column")]
-    return Axes(down or ["column"], names, totals)
+    return Arrangement(down or ["column"], names, totals)
 
 
-def _usual_across(labels: Labels) -> list[Hashable]:
+def _usual_across(labels: RowLabels) -> list[Hashable]:
     """Statistics run across, unless they make a long or ragged list, as in a "Table 1"."""
     statistic = labels.statistic
     n_statistics, n_columns = labels.count([statistic]), labels.count(["column"])
@@ -56,7 +56,7 @@ def _usual_across(labels: Labels) -> list[Hashable]:
     return ["column", statistic if labels.varying([statistic]) else "estimator"]
 
 
-def check_size(labels: Labels, axes: Axes, columns_each: int) -> None:
+def check_size(labels: RowLabels, axes: Arrangement, columns_each: int) -> None:
     """Refuse a table that cannot fit in memory, as when two keys with many values are crossed."""
     rows, columns = labels.count(axes.down), labels.count(axes.across) * columns_each
     is_sparse = rows * columns > 2 * len(labels.text) * columns_each
@@ -71,8 +71,8 @@ def check_size(labels: Labels, axes: Axes, columns_each: int) -> None:
 
 def arrange(
     result: pd.DataFrame,
-    labels: Labels,
-    axes: Axes,
+    labels: RowLabels,
+    axes: Arrangement,
     fields: Mapping[str, Sequence[Cell]],
     counts: Mapping[str, Sequence[Cell]],
     suffix: str,
@@ -164,7 +164,7 @@ def spans(table: pd.DataFrame) -> list[list[tuple[str, int, int]]]:
     return lines
 
 
-def _row_numbers(labels: Labels, axes: Axes) -> NDArray[np.intp]:
+def _row_numbers(labels: RowLabels, axes: Arrangement) -> NDArray[np.intp]:
     """Number the table's rows in the result's order, unless the totals are to move."""
     row = number_rows(labels.text[axes.down])
     if axes.totals is None or not labels.is_total(axes.down).any():
@@ -174,12 +174,12 @@ def _row_numbers(labels: Labels, axes: Axes) -> NDArray[np.intp]:
     return np.asarray(np.argsort(pd.unique(row[moved]))[row])
 
 
-def _stub(labels: Labels, name: Hashable) -> list[str]:
+def _stub(labels: RowLabels, name: Hashable) -> list[str]:
     pairs = zip(labels.text[name], labels.is_total([name]), strict=True)
     return [Total(text) if is_total else text for text, is_total in pairs]
 
 
-def _same_sample(rows: Labels, axes: Axes) -> NDArray[np.bool_]:
+def _same_sample(rows: RowLabels, axes: Arrangement) -> NDArray[np.bool_]:
     """Mark the rows that give another statistic or category of the row above's observations."""
     if rows.statistic not in axes.down:
         return np.zeros(len(rows.text), bool)
@@ -193,9 +193,9 @@ def _once(counts: list[Cell], same_sample: NDArray[np.bool_]) -> list[Cell]:
     return [Cell.of("") if same and count == above else count for count, above, same in rows]
 
 
-def _across_order(result: pd.DataFrame, labels: Labels, axes: Axes) -> list[int]:
+def _across_order(result: pd.DataFrame, labels: RowLabels, axes: Arrangement) -> list[int]:
     """Quantiles and categories keep their own order, however the user sorted the rows."""
-    numbered = layout.number_keys([result[key] for key in labels.keys])
+    numbered = structure.number_keys([result[key] for key in labels.keys])
     ranks = {key: codes for key, (codes, _) in zip(labels.keys, numbered, strict=True)}
     for depth, name in enumerate(axes.across, 1):
         own = result.get(name)
@@ -205,7 +205,9 @@ def _across_order(result: pd.DataFrame, labels: Labels, axes: Axes) -> list[int]
             codes = pd.factorize(own, sort=True)[0]
             ranks[name] = np.where(codes < 0, len(codes), codes)
         if name not in ranks:  # each column has its own order of categories
-            within = ["column"] * (name == labels.statistic and "column" in axes.across[:depth])
+            within = (
+                ["column"] if name == labels.statistic and "column" in axes.across[:depth] else []
+            )
             ranks[name] = number_rows(labels.text[[*within, name]])
         if axes.totals is not None:
             end = -1 if axes.totals == "first" else len(result) + 1
@@ -215,7 +217,10 @@ def _across_order(result: pd.DataFrame, labels: Labels, axes: Axes) -> list[int]
 
 
 def _count_depth(
-    labels: Labels, axes: Axes, row: NDArray[np.intp], counts: Mapping[str, Sequence[Cell]]
+    labels: RowLabels,
+    axes: Arrangement,
+    row: NDArray[np.intp],
+    counts: Mapping[str, Sequence[Cell]],
 ) -> int:
     """Return how many levels of headings it takes to pin a row's counts down."""
     domains = [*labels.keys, "column"]

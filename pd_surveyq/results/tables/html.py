@@ -75,4 +75,4 @@ def with_notes(markup: str, notes: list[str], columns: int) -> str:
     lines = "".join(f"<div>{escape(note)}</div>" for note in notes)
     foot = f'  <tfoot>\n    <tr><td colspan="{columns}">{lines}</td></tr>\n  </tfoot>\n'
     before, end, after = markup.rpartition("</table>")
-    return before + foot * bool(notes) + end + after
+    return before + foot + end + after if notes else markup

@@ -40,7 +40,7 @@ _ESCAPES = str.maketrans(
 
 
 @dataclass(frozen=True)
-class Frame:
+class Surroundings:
     """What surrounds the rows. All but the caption are LaTeX's own words, and are not escaped."""
 
     caption: str
@@ -55,19 +55,19 @@ def escape(text: str) -> str:
     return re.sub("-(?=-)", "-{}", " ".join(text.split()).translate(_ESCAPES))
 
 
-def render(table: pd.DataFrame, notes: list[str], frame: Frame) -> str:
+def render(table: pd.DataFrame, notes: list[str], frame: Surroundings) -> str:
     """Return a float, or a longtable that repeats its header on each page."""
     environment = frame.environment or ("longtable" if len(table) > _PAGE_ROWS else "table")
     begin = rf"\begin{{{environment}}}" + (f"[{frame.position}]" if frame.position else "")
-    title = rf"\caption{{{escape(frame.caption)}}}" * bool(frame.caption)
-    title += rf"\label{{{frame.label}}}" * bool(frame.label)
+    title = rf"\caption{{{escape(frame.caption)}}}" if frame.caption else ""
+    title += rf"\label{{{frame.label}}}" if frame.label else ""
     formats, ems = _measure(table)
     columns = f"{{{frame.column_format or formats}}}"
     size = next((size for size, width in _SIZES.items() if ems * width <= _LINE_EMS), [*_SIZES][-1])
     head, rows = [r"\toprule", *_header(table), r"\midrule"], _rows(table)
     foot = [r"\bottomrule", *_notes(notes, table.shape[1], max(ems - 2, 20))]
     if environment == "longtable":
-        first = [title + r" \\"] * bool(title) + [*head, r"\endfirsthead"]
+        first = [title + r" \\" if title else "", *head, r"\endfirsthead"]
         others = [*head, r"\endhead", r"\bottomrule", r"\endfoot", *foot, r"\endlastfoot"]
         lines = ["{" + size, begin + columns, *first, *others, *rows, r"\end{longtable}}"]
     else:
@@ -93,7 +93,7 @@ def _notes(notes: list[str], columns: int, ems: float) -> list[str]:
     """Set the notes in a box of no width, which cannot stretch the columns."""
     text = "\\newline\n".join(map(escape, notes))
     paragraph = rf"\parbox[t]{{{ems:.0f}em}}{{\scriptsize\raggedright {text}\par}}"
-    return [_row([rf"\multicolumn{{{columns}}}{{l}}{{\rlap{{{paragraph}}}}}"])] * bool(notes)
+    return [_row([rf"\multicolumn{{{columns}}}{{l}}{{\rlap{{{paragraph}}}}}"])] if notes else []
 
 
 def _header(table: pd.DataFrame) -> list[str]:
@@ -109,7 +109,8 @@ def _rows(table: pd.DataFrame) -> list[str]:
     cells, lines = grid.without_repeats(table).to_numpy(), []
     kinds = zip(cells, grid.total_rows(table), grid.ruled_rows(table), strict=True)
     for row, is_total, is_ruled in kinds:
-        lines += [r"\addlinespace"] * bool(is_ruled)
+        if is_ruled:
+            lines.append(r"\addlinespace")
         lines.append(_row([_cell(v) if isinstance(v, Cell) else _label(v, is_total) for v in row]))
     return lines
 
@@ -126,6 +127,6 @@ def _cell(cell: Cell) -> str:
     """Set each part in a box of its column's width, so that the digits line up."""
     (first, _), *others = [(escape(part.replace("-", "−")), room) for part, room in cell.padded()]
     boxes = [rf"\makebox[{digits_wide(room) / 2:g}em][r]{{{part}}}" for part, room in others]
-    marks = rf"\textsuperscript{{{escape(cell.marks)}}}" * bool(cell.marks)
+    marks = rf"\textsuperscript{{{escape(cell.marks)}}}" if cell.marks else ""
     hanging = rf"\makebox[{0.4 * digits_wide(cell.longest_marks):.2g}em][l]{{{marks}}}"
-    return "~".join([first, *boxes]) + hanging * bool(cell.longest_marks)
+    return "~".join([first, *boxes]) + (hanging if cell.longest_marks else "")

@@ -83,7 +83,9 @@ class DomainTable(Styler):  # type: ignore[misc]
         The document needs `\usepackage{booktabs, longtable}`. `environment` is `"table"`,
         `"table*"` and the like, or `"longtable"`, which is the default beyond 40 rows.
         """
-        frame = latex.Frame(caption or self._caption(), label, environment, position, column_format)
+        frame = latex.Surroundings(
+            caption or self._caption(), label, environment, position, column_format
+        )
         return _deliver(latex.render(self._shown(), self.notes, frame), buf, encoding)
 
     def to_excel(

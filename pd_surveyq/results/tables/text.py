@@ -31,16 +31,9 @@ def render(table: pd.DataFrame, caption: str, notes: list[str]) -> str:
     rule = "-" * room(0, len(widths))
     lowest = printed([heading for heading, _, _ in header[-1]])
     foot = [textwrap.fill(note, max(len(rule), 79), subsequent_indent="  ") for note in notes]
-    lines = [
-        *[caption] * bool(caption),
-        rule,
-        *upper,
-        lowest,
-        rule,
-        *map(printed, body),
-        rule,
-        *foot,
-    ]
+    lines = [rule, *upper, lowest, rule, *map(printed, body), rule, *foot]
+    if caption:
+        lines.insert(0, caption)
     return "\n".join(line.rstrip() for line in lines)
 
 

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from pd_surveyq import memory
 from pd_surveyq.errors import listing
-from pd_surveyq.results import layout, netcdf
-from pd_surveyq.results.meanings import read_meanings
-from pd_surveyq.results.values import typed
+from pd_surveyq.results.convert import netcdf
+from pd_surveyq.results.frames import structure
+from pd_surveyq.results.frames.texts import MISSING, label_text
+from pd_surveyq.results.frames.values import typed
+from pd_surveyq.results.words.meanings import read_meanings
 
 MOST_CELLS = 20_000_000  # about 2 GB, at a dozen variables of 8 bytes
 _COUNTS = ("n", "n_clusters")
@@ -32,12 +34,12 @@ def to_xarray(frame: pd.DataFrame) -> xr.Dataset:
     A combination that has no row is `empty`, with n = 0. Its `ci_level` is NaN, which is how
     `to_frame` tells it from an empty group that did have a row.
     """
-    result = layout.as_result(frame)
-    keys = layout.key_names(result)
-    layout.check_distinct(result, layout.label_names(result))
+    result = structure.as_result(frame)
+    keys = structure.key_names(result)
+    structure.check_distinct(result, structure.label_names(result))
     result, more_attrs = _with_full_dimensions(result)
-    labels, names = layout.label_names(result), _text_names(result.columns)
-    axes = dict(zip(keys, layout.number_keys([result[key] for key in keys]), strict=True))
+    labels, names = structure.label_names(result), _text_names(result.columns)
+    axes = dict(zip(keys, structure.number_keys([result[key] for key in keys]), strict=True))
     axes |= {name: _as_given(result[name]) for name in labels if name not in axes}
     sizes = {names[name]: len(axes[name][1]) for name in labels}
     measures = list(result.columns)[len(labels) :]
@@ -58,21 +60,21 @@ def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hash
     A mean's "linearized" and a median's "woodruff" share one `estimator`. Stacked results share
     one `statistic`, whose labels read "mean", "q=0.5" or "category=owner".
     """
-    kinds = layout.rows_by_kind(result)
+    kinds = structure.rows_by_kind(result)
     if "statistic" not in kinds and len(kinds) < 2:
         return result, {}
     is_quantile = np.array([meaning.is_from_quantiles for meaning in read_meanings(result)], bool)
-    methods, attrs = layout.requested_methods(result, is_quantile), {}
+    methods, attrs = structure.requested_methods(result, is_quantile), {}
     if methods.nunique() < result["estimator"].nunique():
         result = result.assign(**{_USED: result["estimator"], "estimator": methods})
     if len(kinds) > 1:
-        points, keys = layout.statistic_names(result), layout.key_names(result)
+        points, keys = structure.statistic_names(result), structure.key_names(result)
         if "statistic" in keys:
             raise ValueError("Rename the key 'statistic', which is also the name of a dimension.")
         merged = np.empty(len(result), object)
         for kind, rows in kinds.items():
-            own = result.loc[rows, layout.POINTS[kind]]
-            spelt = [[f"{name}={netcdf.text(x)}" for x in own[name]] for name in own]
+            own = result.loc[rows, structure.POINTS[kind]]
+            spelt = [[f"{name}={label_text(x)}" for x in own[name]] for name in own]
             merged[rows] = list(map(", ".join, zip(*spelt, strict=True)))
         if "statistic" in kinds:
             merged[kinds["statistic"]] = result.loc[kinds["statistic"], "statistic"]
@@ -80,13 +82,13 @@ def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hash
         result = result.drop(columns=points)
         result.insert(list(result.columns).index("estimator"), "statistic", merged)
         result = pd.concat([result, late], axis=1)
-        attrs = {"surveyq_result": layout.FORMAT_VERSION, "stacked": " ".join(points)}
+        attrs = {"surveyq_result": structure.FORMAT_VERSION, "stacked": " ".join(points)}
     return result, dict(attrs.items())
 
 
 def to_frame(dataset: xr.Dataset) -> pd.DataFrame:
     """Return the tidy rows of a Dataset, or of a selection from one."""
-    layout.check_result([*dataset.variables, *dataset.dims], dataset.attrs)
+    structure.check_result([*dataset.variables, *dataset.dims], dataset.attrs)
     labels = sorted(
         dict.fromkeys([*dataset.dims, *dataset.coords]), key=lambda name: _position(dataset[name])
     )
@@ -148,7 +150,7 @@ def _room_for(sizes: Mapping[str, int], rows: int, variables: int) -> AbstractCo
 
 def _coordinate(name: str, values: pd.Series) -> xr.Variable:
     stored = netcdf.as_coordinate(values)
-    attrs = {"missing_label": netcdf.MISSING} if values.hasnans else {}
+    attrs = {"missing_label": MISSING} if values.hasnans else {}
     if isinstance(values.dtype, pd.CategoricalDtype):
         in_order = values.cat.ordered and values.dropna().is_monotonic_increasing
         attrs["categorical"] = "ordered" if in_order else "unordered"
@@ -181,8 +183,8 @@ def _stored(column: pd.Series) -> tuple[NDArray[Any], dict[str, str]]:
             categories = netcdf.storable(pd.Series(column.cat.categories))
             if categories.dtype.kind == "M":
                 categories = np.datetime_as_string(categories, "auto")
-            texts = np.array([*map(netcdf.text, categories), netcdf.MISSING], object)
-            attrs = {"categories": json.dumps(categories.tolist()), "missing_label": netcdf.MISSING}
+            texts = np.array([*map(label_text, categories), MISSING], object)
+            attrs = {"categories": json.dumps(categories.tolist()), "missing_label": MISSING}
             return texts[column.cat.codes], attrs
         if column.dtype == object and column.dropna().map(type).nunique() > 1:
             raise ValueError(
@@ -199,7 +201,7 @@ def _stored(column: pd.Series) -> tuple[NDArray[Any], dict[str, str]]:
         return column.to_numpy(np.float64, na_value=np.nan), {}
     codes, distinct = _as_given(column)
     has_gaps = column.hasnans and column.name != "flag"
-    return netcdf.storable(distinct)[codes], {"missing_label": netcdf.MISSING} if has_gaps else {}
+    return netcdf.storable(distinct)[codes], {"missing_label": MISSING} if has_gaps else {}
 
 
 def _position(variable: xr.DataArray, last: bool = False) -> float:
@@ -220,7 +222,7 @@ def _column(values: NDArray[Any], source: xr.DataArray) -> pd.Series:
         column = column.dt.tz_localize("UTC").dt.tz_convert(source.attrs["timezone"])
     if "categories" in source.attrs:
         categories = json.loads(source.attrs["categories"])
-        codes = pd.Index(map(netcdf.text, categories)).get_indexer(column)
+        codes = pd.Index(map(label_text, categories)).get_indexer(column)
         column = pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
     if "categorical" in source.attrs:
         ordered = source.attrs["categorical"] == "ordered"
@@ -230,7 +232,7 @@ def _column(values: NDArray[Any], source: xr.DataArray) -> pd.Series:
 
 
 def _dataset_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, object]:
-    version = int(attrs.get("surveyq_result", layout.FORMAT_VERSION))
+    version = int(attrs.get("surveyq_result", structure.FORMAT_VERSION))
     kept: dict[Hashable, object] = {"surveyq_result": version}
     kept |= {name: str(attrs[name]) for name in _TEXT_ATTRS if name in attrs}
     kept |= {"independent": int(attrs["independent"])} if "independent" in attrs else {}

@@ -1,7 +1,5 @@
 """Labels as netCDF 3 can hold them: text, 32-bit integers, floats, booleans and plain dates."""
 
-import re
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-MISSING = "(missing)"
+from pd_surveyq.results.frames.texts import distinct_texts
+
 _INT32 = np.iinfo(np.int32)
 
 
@@ -35,32 +34,6 @@ _STORED: dict[str, tuple[str, Callable[[pd.Series], bool]]] = {
     "mixed-integer-float": ("float64", lambda values: values.abs().max() < 2**53),
     "datetime64": ("datetime64[ns]", _whole_seconds),
 }
-
-
-def text(value: object) -> str:
-    """Spell a label. Codes that became floats beside a missing value lose their `.0`."""
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return MISSING
-    if isinstance(value, pd.Timestamp) and value.tz is None and value == value.normalize():
-        return str(value.date())
-    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
-
-
-def without_point(text: str) -> str:
-    """Spell "1.0" as "1". A CSV file turns codes into text where they stand beside words."""
-    return text.removesuffix(".0") if re.fullmatch(r"-?\d+\.0", text) else text
-
-
-def distinct_texts(values: pd.Series) -> list[str]:
-    """Spell distinct labels so that they stay distinct, as 1 and "1" would not."""
-    texts = [text(value) for value in values]
-    uses = Counter(texts)
-    return [
-        repr(value) if uses[spelt] > 1 and isinstance(value, str | bytes) else spelt
-        for value, spelt in zip(values, texts, strict=True)
-    ]
 
 
 def storable(values: pd.Series) -> NDArray[Any]:

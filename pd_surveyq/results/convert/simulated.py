@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from pd_surveyq.core.arrays import Floats
-from pd_surveyq.results import layout, netcdf
+from pd_surveyq.results.convert import netcdf
+from pd_surveyq.results.frames import structure
 from pd_surveyq.results.tidy import Layout
 
 FIRST = "true_value"  # the columns before it are labels
@@ -44,9 +45,9 @@ def label_names(frame: pd.DataFrame) -> list[Hashable]:
 def to_xarray(frame: pd.DataFrame) -> xr.Dataset:
     """Spread the rows over one dimension for each label. A combination with no row is NaN."""
     labels = label_names(frame)
-    layout.check_distinct(frame, labels)
+    structure.check_distinct(frame, labels)
     keys = [name for name in labels if name not in ("column", "q", "estimator")]
-    axes = dict(zip(keys, layout.number_keys([frame[key] for key in keys]), strict=True))
+    axes = dict(zip(keys, structure.number_keys([frame[key] for key in keys]), strict=True))
     for name in labels[len(keys) :]:
         axes[name] = pd.factorize(frame[name])[0], frame[name].drop_duplicates()
     coords = {str(name): netcdf.as_coordinate(values) for name, (_, values) in axes.items()}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.core.arrays import Bools, Floats
-from pd_surveyq.results import layout
+from pd_surveyq.results.frames import structure
 
 _ADVICE = "Write a condition on the result's columns, such as 'n < 30 or cv > 0.3 or dof < 8'."
 _UNKNOWN = 0.5  # between false and true, so that `and` is a minimum and `or` a maximum
@@ -30,7 +30,7 @@ def holds(result: pd.DataFrame, argument: str, rule: str) -> Bools:
 def may_hold(result: pd.DataFrame, argument: str, rule: str) -> Bools:
     """Mark the rows that meet a rule, or that might if their missing values were known."""
     holds(result, argument, rule)  # for its errors
-    labels = set(layout.label_names(result))  # a missing key is a value like any other
+    labels = set(structure.label_names(result))  # a missing key is a value like any other
     names: dict[str, str] = {}
 
     def plain_name(match: re.Match[str]) -> str:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.results import layout, netcdf
+from pd_surveyq.results.frames import structure
+from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.frames.texts import distinct_texts, without_point
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ _OPERATORS = {"difference": "−", "ratio": "/"}
 
 def read_meanings(result: pd.DataFrame) -> NDArray[np.object_]:
     """Return each row's `Meaning`."""
-    kinds = layout.rows_by_kind(result)
+    kinds = structure.rows_by_kind(result)
     if not kinds or not np.any(list(kinds.values()), axis=0).all():
         raise ValueError(
             "This is not a whole pd-surveyq result: it lacks 'q', 'statistic' or whichever column "
@@ -90,20 +92,11 @@ def read_meanings(result: pd.DataFrame) -> NDArray[np.object_]:
         )
     meanings = np.empty(len(result), object)
     for kind, rows in kinds.items():
-        points = result.loc[rows, layout.POINTS[kind]]
+        points = result.loc[rows, structure.POINTS[kind]]
         codes = number_rows(points)
         distinct = points.iloc[np.unique(codes, return_index=True)[1]]
         meanings[rows] = np.array(_READERS[kind](distinct), object)[codes]
     return meanings
-
-
-def number_rows(labels: pd.DataFrame) -> NDArray[np.intp]:
-    """Number the distinct rows of some labels in order of appearance."""
-    numbers = np.zeros(len(labels), np.intp)
-    for _, label in labels.items():
-        codes, distinct = pd.factorize(label, use_na_sentinel=False)
-        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
-    return numbers
 
 
 def rounded_texts(numbers: Iterable[float], digits: int, grouping: str = ",") -> list[str]:
@@ -173,8 +166,8 @@ def _spreads(points: pd.DataFrame) -> list[Meaning]:
 
 def _categories(points: pd.DataFrame) -> list[Meaning]:
     given = points["category"]
-    names = netcdf.distinct_texts(given)
-    codes = [netcdf.without_point(name) for name in names]
+    names = distinct_texts(given)
+    codes = [without_point(name) for name in names]
     return [
         Meaning(name, "share", "category", "Share with {column}: {name}", given=value)
         for name, value in zip(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pd_surveyq.results import flags
-from pd_surveyq.results.meanings import percent
+from pd_surveyq.results.words.meanings import percent
 
 # estimator -> (its heading, its place after "Sampling errors are from")
 _METHODS = {
@@ -119,7 +119,7 @@ def method_name(estimator: str, in_a_sentence: bool = False) -> str:
         else:
             plain = _OPTIONS.get(option, option.replace("_", " ") + " {}")
             options.append(plain.format(value))
-    return _METHODS[name][in_a_sentence] + f" ({', '.join(options)})" * bool(options)
+    return _METHODS[name][in_a_sentence] + (f" ({', '.join(options)})" if options else "")
 
 
 def rule_sentence(rule: str) -> str:
@@ -137,7 +137,7 @@ def design_phrase(design: str) -> str:
         return "assume a simple random sample"
     roles = dict(re.findall(r"(?:^|; )([\w-]+): ([^;]*)", design))
     if "replicates" in roles:
-        imputed = " and its imputations" * ("imputation" in roles)
+        imputed = " and its imputations" if "imputation" in roles else ""
         return f"use the survey's {roles['replicates'].split()[0]} replicate weights{imputed}"
     parts = [words for role, words in _DESIGN_PARTS.items() if role in roles]
     return f"allow for the survey's {joined(parts)}" if parts else ""

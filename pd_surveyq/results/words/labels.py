@@ -9,16 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.errors import listing, nearest
-from pd_surveyq.results import layout, netcdf, order, spelling
-from pd_surveyq.results.glossary import Glossary
-from pd_surveyq.results.meanings import (
+from pd_surveyq.results.frames import order, structure
+from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.frames.texts import label_text
+from pd_surveyq.results.words import spelling
+from pd_surveyq.results.words.meanings import (
     FAMILIES,
     Meaning,
-    number_rows,
     percent,
     read_meanings,
 )
-from pd_surveyq.results.wording import joined
+from pd_surveyq.results.words.spelling import Glossary
+from pd_surveyq.results.words.wording import joined
 
 _TITLES = {
     "column": "Variable",
@@ -36,7 +38,7 @@ _COMPARISONS = {"difference": "difference from", "ratio": "ratio to"}
 
 
 @dataclass(frozen=True)
-class Labels:
+class RowLabels:
     """Each row's labels as text. No two rows have the same."""
 
     text: pd.DataFrame  # the keys, `column`, the statistic, `estimator`, and others that vary
@@ -134,23 +136,24 @@ class Labels:
         if self.family == "other":
             is_quantile = [meaning.family == "quantile" for meaning in meanings]
             names = [m.name for m in meanings if m.family != "quantile" or sum(is_quantile) == 1]
-            names += ["percentiles"] * (sum(is_quantile) > 1)
+            if sum(is_quantile) > 1:
+                names.append("percentiles")
             if len(names) <= 3 and all(m.phrase == Meaning.phrase for m in meanings):
                 several = joined([names[0], *map(_in_a_sentence, names[1:])])
             elif not column:
                 several = "Summary statistics"
-        total = "total " * (self.family == "group share")
+        total = "total " if self.family == "group share" else ""
         return f"{several} of {total}{column}" if column else several
 
 
-def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> Labels:
+def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLabels:
     """Spell the labels of a result."""
     if result.empty:
         raise ValueError("This result has no rows to show. Was it filtered down to nothing?")
     words = glossary or Glossary()
-    keys, kinds = layout.key_names(result), list(layout.rows_by_kind(result))
+    keys, kinds = structure.key_names(result), list(structure.rows_by_kind(result))
     meanings = read_meanings(result)
-    if layout.is_comparison(result) and result["reference"].isna().any():
+    if structure.is_comparison(result) and result["reference"].isna().any():
         raise ValueError("These rows mix comparisons with estimates. Show each kind on its own.")
     statistic = kinds[0] if len(kinds) == 1 else "statistic"
     if statistic in keys:
@@ -171,7 +174,7 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> Label
     titles |= {key: words.look_up(key) for key in keys}  # type: ignore[misc]
 
     references, contrasts = np.full((2, len(result)), "", object)
-    if layout.is_comparison(result):
+    if structure.is_comparison(result):
         references = spelling.spell_references(result, keys, words)
         contrasts = result["kind"].to_numpy(object)
         pairs = list(zip(contrasts, references, strict=True))
@@ -182,14 +185,14 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> Label
     # An exact method attains another level in each row, which makes no label of it.
     if result["ci_level"].nunique() > 1 and frame.duplicated().any():
         frame["ci_level"] = pd.Series([percent(x) for x in result["ci_level"]], dtype=object)
-    layout.check_distinct(frame, list(frame.columns))
+    structure.check_distinct(frame, list(frame.columns))
 
     totals = frame[keys].astype(bool)
     for key in keys:
         totals[key] = order.total_rows(result, key)
-    in_data = {netcdf.text(x) for name in [*keys, "column"] for x in result[name].unique()}
-    in_data |= {netcdf.text(m.given) for m in set(meanings) if m.family == "category"}
-    return Labels(
+    in_data = {label_text(x) for name in [*keys, "column"] for x in result[name].unique()}
+    in_data |= {label_text(m.given) for m in set(meanings) if m.family == "category"}
+    return RowLabels(
         text=frame,
         keys=keys,
         statistic=statistic,

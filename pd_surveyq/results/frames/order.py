@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.design.groups import TOTAL
-from pd_surveyq.results import layout
-from pd_surveyq.results.meanings import number_rows
+from pd_surveyq.results.frames import structure
+from pd_surveyq.results.frames.structure import number_rows
 
 _BAND = re.compile(r"[\[(<>≤≥$€£\s]*(-?\d[\d,]*\.?\d*)")  # "18–24", "(0, 5]", "< $10,000"
 
@@ -28,7 +28,7 @@ def _adds_up(result: pd.DataFrame, key: Hashable) -> NDArray[np.bool_]:
     codes = pd.factorize(result[key], use_na_sentinel=False)[0]
     sizes = result[["n", "weight_sum"]].astype(float)
     rows = np.asarray(codes == codes[np.argmax(sizes["n"].to_numpy())])
-    others = [name for name in layout.label_names(result) if name != key]
+    others = [name for name in structure.label_names(result) if name != key]
     by_others = sizes.groupby(number_rows(result[others]))
     is_half = np.isclose(by_others.transform("sum"), 2 * sizes, rtol=1e-9)
     return rows if codes.max() >= 2 and is_half[rows].all() else np.zeros(len(rows), bool)

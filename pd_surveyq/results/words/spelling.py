@@ -1,24 +1,69 @@
-"""Spell each kind of label: keys, columns, statistics, methods and references."""
+"""Spell keys, columns, statistics, methods and references, in the words of `labels=`."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.results import layout, netcdf
-from pd_surveyq.results.glossary import Glossary
-from pd_surveyq.results.meanings import (
+from pd_surveyq.results.frames import structure
+from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.frames.texts import MISSING, distinct_texts, label_text, without_point
+from pd_surveyq.results.words.meanings import (
     Meaning,
-    number_rows,
     rounded_texts,
 )
-from pd_surveyq.results.wording import method_name
+from pd_surveyq.results.words.wording import method_name
 
 _NUMBERS_IN_PATTERN = re.compile(r"_?\(?(\\d|\[[\d-]+\])([+*]|\{[\d,]+\})?\)?|\.[+*]")
+LabelsArgument = Mapping[Any, str | Mapping[Any, str] | tuple[str, Mapping[Any, str]]] | None
+
+
+@dataclass(frozen=True)
+class Glossary:
+    """Replacements, looked up by text, so that 1 finds 1.0 and the "1" of a netCDF file."""
+
+    words: dict[str, str] = field(default_factory=dict)  # wherever they occur
+    values: dict[str, dict[str, str]] = field(default_factory=dict)  # within one key or column
+
+    @classmethod
+    def read(cls, labels: LabelsArgument) -> Self:
+        """Check the argument."""
+        glossary = cls()
+        if labels is not None and not isinstance(labels, Mapping):
+            raise TypeError(f"labels must be a mapping, not {type(labels).__name__}. {_USAGE}")
+        for old, new in (labels or {}).items():
+            for part in new if isinstance(new, tuple | list) else [new]:
+                if isinstance(part, str):
+                    glossary.words[label_text(old)] = part
+                elif hasattr(part, "items"):
+                    pairs = {label_text(value): str(text) for value, text in part.items()}
+                    glossary.values[label_text(old)] = pairs
+                else:
+                    raise TypeError(f"labels[{old!r}] is {new!r}, which is not text. {_USAGE}")
+        return glossary
+
+    def look_up(self, *spellings: object, within: Hashable = None) -> str:
+        """Return the user's word for any of these spellings, or else the first of them."""
+        texts = [label_text(spelling) for spelling in spellings]
+        texts += map(without_point, list(texts))
+        own = {} if within is None else self.values.get(label_text(within), {})
+        found = (words[text] for words in (own, self.words) for text in texts if text in words)
+        return next(found, texts[0])
+
+    def without(self, taken: set[str]) -> Self:
+        """Leave out some words: {"n": "No"} for a key's value must not rename the count, n."""
+        return type(self)({old: new for old, new in self.words.items() if old not in taken})
+
+
+_USAGE = (
+    'Write labels={"wage": "Weekly pay"} for one word, {"sex": {1: "Men", 2: "Women"}} for a '
+    'key\'s values, or {"sex": ("Sex", {1: "Men", 2: "Women"})} for its name too.'
+)
 
 
 def spell_methods(
@@ -29,14 +74,16 @@ def spell_methods(
     subjects = number_rows(pd.DataFrame(dict(enumerate(subject)), dtype=object))
     if used.groupby(subjects).nunique().max() <= 1:
         return [""] * len(result)
-    requested = layout.requested_methods(result, np.array([m.is_from_quantiles for m in meanings]))
+    requested = structure.requested_methods(
+        result, np.array([m.is_from_quantiles for m in meanings])
+    )
     names: dict[Hashable, str] = {}
     for method, own in used.groupby(requested.to_numpy(), sort=False).unique().items():
         ours = " / ".join(dict.fromkeys(method_name(str(each)) for each in own))
         theirs = words.look_up(ours, method, within="estimator")
         is_taken = theirs in names.values()
         names[method] = f"{theirs}, as for {method_name(str(method))}" if is_taken else theirs
-    return [names.get(method, netcdf.MISSING) for method in requested]
+    return [names.get(method, MISSING) for method in requested]
 
 
 def spell_statistics(
@@ -46,13 +93,14 @@ def spell_statistics(
 
     def rename(meaning: Meaning, column: Hashable) -> Meaning:
         if meaning.family == "category":
-            within = column if netcdf.text(column) in words.values else "category"
+            within = column if label_text(column) in words.values else "category"
             return replace(meaning, name=words.look_up(meaning.name, within=within))
         spellings = [meaning.name, meaning.brief or meaning.name]
-        spellings += [meaning.given] * isinstance(meaning.given, str)
+        if isinstance(meaning.given, str):
+            spellings.append(meaning.given)
         name = words.look_up(*spellings, within="statistic")
         for within in ("q", "at"):
-            name = words.values.get(within, {}).get(netcdf.text(meaning.given), name)
+            name = words.values.get(within, {}).get(label_text(meaning.given), name)
         if name == meaning.name:
             return meaning
         phrase = meaning.phrase if "{name}" in meaning.phrase else Meaning.phrase
@@ -101,15 +149,15 @@ def spell_values(
 def _value_names(values: pd.Series) -> list[str]:
     if values.dtype.kind == "f" and not values.hasnans and values.abs().max() < 1e12:
         return rounded_texts(values, 5, grouping="")  # a year takes no comma
-    texts = netcdf.distinct_texts(values)
-    codes = [netcdf.without_point(text) for text in texts]
+    texts = distinct_texts(values)
+    codes = [without_point(text) for text in texts]
     is_from_csv = sum(map(str.__eq__, texts, codes)) == 1  # "1.0" and "2.0" beside "Total"
     return codes if is_from_csv and len(set(codes)) == len(texts) > 2 else texts
 
 
 def column_names(columns: pd.Series) -> list[str]:
     r"""Plausible values without a name are called PVLIT, and not PVLIT\d+ or PVLIT1..PVLIT10."""
-    given = netcdf.distinct_texts(columns)
+    given = distinct_texts(columns)
     names = []
     for text in given:
         ends = {re.sub(r"_?\d+", "", end) for end in text.split("..")}

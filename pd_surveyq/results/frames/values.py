@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.core.arrays import Floats
-from pd_surveyq.results import netcdf
+from pd_surveyq.results.frames.texts import distinct_texts
 
 EPOCH = pd.Timestamp("1970-01-01")  # matplotlib's too
 _SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -15,7 +15,7 @@ _PLACED = ["estimate", "ci_low", "ci_high"]
 
 
 @dataclass(frozen=True)
-class Values:
+class PlainNumbers:
     """Some rows of one column. A date counts days from 1970, and a category its place in order."""
 
     estimate: Floats
@@ -43,7 +43,7 @@ class Values:
         if placed.dtype.kind not in "mM":
             is_ordered = isinstance(placed.dtype, pd.CategoricalDtype)
             ranked = placed.astype("category").cat
-            names = tuple(netcdf.distinct_texts(pd.Series(ranked.categories)))
+            names = tuple(distinct_texts(pd.Series(ranked.categories)))
             places = ranked.codes.where(placed.notna())
             return cls(*split(places), unknown, "category", "", names, is_ordered)
         errors = se.dt.total_seconds().to_numpy(float) if se.dtype.kind == "m" else unknown

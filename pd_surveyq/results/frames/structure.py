@@ -138,6 +138,15 @@ def check_distinct(result: pd.DataFrame, labels: Sequence[Hashable]) -> None:
         )
 
 
+def number_rows(labels: pd.DataFrame) -> NDArray[np.intp]:
+    """Number the distinct rows of some labels in order of appearance."""
+    numbers = np.zeros(len(labels), np.intp)
+    for _, label in labels.items():
+        codes, distinct = pd.factorize(label, use_na_sentinel=False)
+        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
+    return numbers
+
+
 def number_keys(keys: Sequence[pd.Series]) -> list[tuple[NDArray[np.intp], pd.Series]]:
     """Give each key's codes and distinct values, in an order that follows the rows.
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.errors import warn
-from pd_surveyq.results import conditions, layout, nchs
-from pd_surveyq.results.labels import Labels
+from pd_surveyq.results.frames import structure
+from pd_surveyq.results.reliability import conditions, nchs
+from pd_surveyq.results.words.labels import RowLabels
 
 Rules = str | Sequence[str] | Mapping[str, str] | None
 SUPPRESSED = "S"
@@ -35,7 +36,7 @@ class Verdicts:
         return [",".join(sign for sign, met in self.signs.items() if met[row]) for row in rows]
 
 
-def judge(result: pd.DataFrame, labels: Labels, suppress: Rules, mark: Rules) -> Verdicts:
+def judge(result: pd.DataFrame, labels: RowLabels, suppress: Rules, mark: Rules) -> Verdicts:
     """Apply the rules. A comparison meets a rule if either of its groups does."""
     known = result["estimate"].notna().to_numpy(bool)
     caveats: dict[str, Bools] = {}
@@ -53,7 +54,8 @@ def judge(result: pd.DataFrame, labels: Labels, suppress: Rules, mark: Rules) ->
     for rule, note in _with_notes(result, "suppress", suppress, "Suppressed"):
         met = meets("suppress", rule) & known
         suppressed |= met
-        notes += [f"{SUPPRESSED}: {note}"] * bool(met.any())
+        if met.any():
+            notes.append(f"{SUPPRESSED}: {note}")
 
     shown, signs = known & ~suppressed, {}
     marked = [
@@ -73,11 +75,11 @@ def _is_standard(result: pd.DataFrame, rule: str) -> bool:
 
 
 def _by_standard(
-    result: pd.DataFrame, labels: Labels, argument: str
+    result: pd.DataFrame, labels: RowLabels, argument: str
 ) -> tuple[Bools, dict[str, Bools]]:
     """Judge the proportions, and leave the other rows of a mixed table alone."""
     rows = np.array([meaning.is_proportion for meaning in labels.meanings])
-    if layout.is_comparison(result) or not rows.any():
+    if structure.is_comparison(result) or not rows.any():
         raise ValueError(
             f"{argument}='nchs' is a standard for proportions, as from proportion_se or cdf_se, "
             "and this result has none. For other estimates write a rule, such as "
@@ -106,7 +108,7 @@ def _in_either_group(
     result: pd.DataFrame, argument: str, rule: str, test: Callable[[pd.DataFrame, str, str], Bools]
 ) -> Bools:
     met = test(result, argument, rule)
-    if not layout.is_comparison(result):
+    if not structure.is_comparison(result):
         return met
     sizes = {name: result.get(f"reference_{name}", np.nan) for name in _SIZES}
     by_reference = test(result.assign(**sizes), argument, rule)

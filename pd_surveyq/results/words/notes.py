@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.errors import check_choice
-from pd_surveyq.results import flags, wording
-from pd_surveyq.results.labels import Labels
-from pd_surveyq.results.meanings import number_rows
-from pd_surveyq.results.reliability import Verdicts
+from pd_surveyq.results import flags
+from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.reliability.verdicts import Verdicts
 from pd_surveyq.results.tables.cells import Figure
+from pd_surveyq.results.words import wording
+from pd_surveyq.results.words.labels import RowLabels
 
 FootnotesArgument = Mapping[str, str | None] | None
 _OWN = ("errors", "missing", "threshold", "method")
@@ -45,7 +46,7 @@ class Footnotes:
         """Return our lines, or the user's in their place. A note with no cause stays out."""
         ours = [line for line in ours if line]
         chosen = [self.given[name]] if ours and name in self.given else ours
-        return [f"{sign}: " * bool(sign) + line for line in chosen if line]
+        return [f"{sign}: {line}" if sign else line for line in chosen if line]
 
 
 def _codes(result: pd.DataFrame) -> list[str]:
@@ -67,7 +68,7 @@ def with_flags(result: pd.DataFrame, verdicts: Verdicts, footnotes: Footnotes) -
     return replace(verdicts, signs=signs, notes=notes)
 
 
-def threshold_notes(result: pd.DataFrame, labels: Labels, verdicts: Verdicts) -> list[str]:
+def threshold_notes(result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts) -> list[str]:
     """Say what each share is below, and whose median that is."""
     is_below = np.array([meaning.family == "below" for meaning in labels.meanings])
     subjects = number_rows(labels.text[["column", labels.statistic]])
@@ -92,13 +93,13 @@ def _amount(value: float) -> str:
     return str(Figure(value, decimals))
 
 
-def method_note(result: pd.DataFrame, labels: Labels) -> str:
+def method_note(result: pd.DataFrame, labels: RowLabels) -> str:
     """Say how the estimates and their errors were made, as far as the result remembers."""
     attrs = result.attrs
     design = wording.design_phrase(str(attrs.get("design", "")))
     methods = "" if labels.varying(["estimator"]) else _methods(result, labels)
-    clauses = [f"are from {methods}"] * bool(methods) + [design] * bool(design)
-    sentences = [f"Sampling errors {', and '.join(clauses)}."] * bool(clauses)
+    clauses = list(filter(None, [f"are from {methods}" if methods else "", design]))
+    sentences = [f"Sampling errors {', and '.join(clauses)}."] if clauses else []
     if attrs.get("independent"):
         sentences.append("The groups compared are taken to be independent samples.")
     if "seed" in attrs:
@@ -109,7 +110,7 @@ def method_note(result: pd.DataFrame, labels: Labels) -> str:
     return " ".join(sentences)
 
 
-def _methods(result: pd.DataFrame, labels: Labels) -> str:
+def _methods(result: pd.DataFrame, labels: RowLabels) -> str:
     """Name the methods. Where they differ, say what each serves."""
     estimators = np.array([str(x).partition(", for ")[0] for x in result["estimator"]], object)
     # In a share's row "woodruff" stands for the design's own variance.

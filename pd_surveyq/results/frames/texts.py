@@ -1,0 +1,35 @@
+"""Spell a label's value the same way before and after a trip through a file."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+MISSING = "(missing)"
+
+
+def label_text(value: object) -> str:
+    """Spell a label. Codes that became floats beside a missing value lose their `.0`."""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return MISSING
+    if isinstance(value, pd.Timestamp) and value.tz is None and value == value.normalize():
+        return str(value.date())
+    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
+
+
+def without_point(text: str) -> str:
+    """Spell "1.0" as "1". A CSV file turns codes into text where they stand beside words."""
+    return text.removesuffix(".0") if re.fullmatch(r"-?\d+\.0", text) else text
+
+
+def distinct_texts(values: pd.Series) -> list[str]:
+    """Spell distinct labels so that they stay distinct, as 1 and "1" would not."""
+    texts = [label_text(value) for value in values]
+    uses = Counter(texts)
+    return [
+        repr(value) if uses[spelt] > 1 and isinstance(value, str | bytes) else spelt
+        for value, spelt in zip(values, texts, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""The rules of `mark=` and `suppress=`: which estimates are shown, and with what caveat."""
