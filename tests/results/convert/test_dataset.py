@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from pd_surveyq.results.accessor import ResultMethods
 from pd_surveyq.results.convert.dataset import to_frame, to_xarray
 
-STORED = Path(__file__).parents[1] / "stored"
+STORED = Path(__file__).parents[2] / "stored"
 
 
 def through_netcdf(dataset, folder):

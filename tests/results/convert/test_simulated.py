@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import xarray as xr
 
-STORED = Path(__file__).parent.parent / "stored"
+STORED = Path(__file__).parents[2] / "stored"
 
 
 def test_a_simulation_saved_in_format_1_still_opens():
