@@ -4,18 +4,24 @@ Groups that lie side by side in one array are described by `starts`: group g is
 `array[starts[g]:starts[g + 1]]`.
 """
 
+from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pd_surveyq.core.threads import map_slices
+from pd_surveyq.core import threads
+from pd_surveyq.core.threads import map_slices, map_threads, slices
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
+SPARSE_FROM = 20_000  # rows; on fewer, building a sparse matrix costs more than it saves
+_PIECE = 2**20  # rows of a column that are summed, and perhaps converted to floats, at once
+_LANES = 4  # running sums for each code; with one, each addition would wait for the one before
 _RADIX_FROM = 2_000  # fewer rows than this sort faster by comparison
 _TABLE = 2**21  # entries that a table may have beyond two for each row
 GLANCE = 2**16  # rows to look at first; if they hold every code, the rest need not be read
@@ -52,20 +58,66 @@ def run_starts(values: NDArray[Any], starts: Ints) -> Ints:
     return np.flatnonzero(begins)
 
 
-def sum_by(codes: Ints, weights: Floats, size: int) -> Floats:
+def sum_by(codes: Ints, weights: NDArray[Any], size: int) -> Floats:
     """Sum the weights by code."""
-    if len(codes) < GLANCE or not size:
-        return np.bincount(codes, weights, size).astype(float, copy=False)
+    return summer(codes, size, reused=False)(weights)
 
-    def in_slice(part: slice) -> Floats:
-        """Add up a sparse row's entries: twice as fast as `bincount`, and free of the GIL."""
-        entries = np.asarray(weights[part], float), codes[part], [0, part.stop - part.start]
-        return np.asarray(scipy.sparse.csr_array(entries, (1, size)).toarray()[0])
 
-    first, *others = map_slices(in_slice, len(codes), least=max(size, len(codes) // 4 + 1))
-    for each in others:
-        first += each
-    return first
+def summer(codes: Ints, size: int, reused: bool = True) -> Callable[[NDArray[Any]], Floats]:
+    """Return a function that sums any column by these codes, without overflow.
+
+    A summer that is `reused` repays more preparation, and its callers share columns among threads.
+    """
+    if len(codes) < (SPARSE_FROM if reused else GLANCE) or not size:
+        wide = codes.astype(np.intp, copy=False)
+        return lambda column: np.bincount(wide, column, size).astype(float, copy=False)
+    codes = codes.astype(np.promote_types(codes.dtype, np.int32), copy=False)
+    codes, lanes = _in_lanes(codes, size) if reused else (codes, 1)
+    step = max(_PIECE, 4 * size) if reused else max(threads.SLICE, size, len(codes) // 4 + 1)
+
+    def sparse_row(own: Ints) -> Any:
+        """Such a row adds up its entries twice as fast as `bincount`, and is free of the GIL."""
+        ends = np.array([0, len(own)], own.dtype)
+        return scipy.sparse.csr_array((np.empty(len(own), bool), own, ends), (1, lanes * size))
+
+    rows = [(part, sparse_row(codes[part])) for part in slices(len(codes), step)]
+
+    def add_up(column: NDArray[Any]) -> Floats:
+        def in_slice(place: int) -> Floats:
+            row = copy(rows[place][1])
+            row.data = _summable(column[rows[place][0]])
+            return np.asarray(row.toarray()[0], float)
+
+        sums, *others = map_threads(in_slice, range(len(rows)), step)
+        for each in others:
+            sums += each
+        return sums if lanes == 1 else np.asarray(sums.reshape(lanes, size).sum(axis=0))
+
+    return add_up
+
+
+def _in_lanes(codes: Ints, size: int) -> tuple[Ints, int]:
+    """Give neighbouring rows separate running sums (lanes) if they often share a code.
+
+    That happens under a narrow filter. Return the new codes and the number of lanes.
+    """
+    repeats = np.count_nonzero(codes[1:] == codes[:-1])
+    if repeats < len(codes) / 5 or 10 * _LANES * size > min(len(codes), _PIECE):
+        return codes, 1
+    dealt = codes.copy()
+    for lane in range(1, _LANES):
+        dealt[lane::_LANES] += lane * size
+    return dealt, _LANES
+
+
+def _summable(weights: NDArray[Any]) -> NDArray[Any]:
+    """Return floats, or the integers themselves where no sum of them can overflow."""
+    if weights.dtype in (np.int32, np.int64):
+        largest = int(np.bitwise_or.reduce(weights))  # a bound in one pass, if none is negative
+        largest = largest if largest >= 0 else max(int(weights.max()), -int(weights.min()))
+        if largest * len(weights) <= np.iinfo(weights.dtype).max:
+            return np.ascontiguousarray(weights)
+    return np.ascontiguousarray(weights, float)
 
 
 def count_by(codes: Ints, size: int) -> Ints:
@@ -133,6 +185,9 @@ def cross(outer: Ints, n_outer: int, inner: Ints, n_inner: int) -> tuple[Ints, I
 
     Return each element's pair, and each pair's outer and inner code.
     """
+    if n_inner == 1:
+        codes, used = compact(outer.astype(np.intp, copy=False), int(n_outer))
+        return codes, used, np.zeros(len(used), np.intp)
     joint = np.empty(len(outer), np.intp)
 
     def join(part: slice) -> None:

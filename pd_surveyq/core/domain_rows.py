@@ -22,7 +22,7 @@ from pd_surveyq.core.arrays import (
 )
 from pd_surveyq.core.batches import Batch
 from pd_surveyq.core.piecewise import Piecewise
-from pd_surveyq.core.threads import map_threads
+from pd_surveyq.core.threads import map_threads, slices
 
 _Result = TypeVar("_Result")
 
@@ -140,14 +140,21 @@ class DomainRows(ABC):
         sums, largest = self._reduce(lambda b: [np.square(terms(b))] * 2, [np.add, np.maximum])
         return sums, largest
 
+    def mass_powers(self, factor: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return each domain's Σu and Σu², where u is a row's factor × its squared mass."""
+        return self._plain_mass_powers if factor is None else self._mass_powers(factor)
+
+    @cached_property
+    def _plain_mass_powers(self) -> tuple[Floats, Floats]:
+        return self._mass_powers(None)
+
     # A subclass whose rows are sums of several rows overrides the next three methods.
 
     def repeats(self) -> Floats | None:
         """Return how many rows each stands for, or None where each is itself."""
         return None
 
-    def mass_powers(self, factor: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return each domain's Σu and Σu², where u is a row's factor × its squared mass."""
+    def _mass_powers(self, factor: Floats | None) -> tuple[Floats, Floats]:
         masses = self.weighted(Piecewise.constant(1 / self.totals))
 
         def terms(batch: Batch) -> list[Floats]:
@@ -197,8 +204,8 @@ class Unsorted(DomainRows):
     def _in_slices(self, job: Callable[[Batch], _Result]) -> list[_Result]:
         """Apply `job` to slices of the rows, each of which may hold every domain."""
         whole, step = self.whole, self._step
-        slices = [replace(whole, rows=slice(i, i + step)) for i in range(0, len(self.values), step)]
-        return map_threads(job, slices, step)
+        parts = [replace(whole, rows=rows) for rows in slices(len(self.values), step)]
+        return map_threads(job, parts, step)
 
     def weighted(self, function: Piecewise) -> Callable[[Batch], Floats]:
         in_slice = super().weighted(function)

@@ -77,9 +77,14 @@ def _next(waiting: deque[_Item]) -> _Item | None:
         return None
 
 
+def slices(size: int, step: int) -> list[slice]:
+    """Cut `range(size)` into slices of `step` elements. The last may be shorter."""
+    return [slice(first, min(first + step, size)) for first in range(0, size, step)]
+
+
 def map_slices(job: Callable[[slice], _Result], size: int, least: int = 0) -> list[_Result]:
     """Apply `job` to slices of `range(size)` that stay in cache, or are `least` long."""
     step = max(SLICE, least)
     if size <= step:
         return [job(slice(0, size))]
-    return map_threads(job, [slice(i, min(i + step, size)) for i in range(0, size, step)], step)
+    return map_threads(job, slices(size, step), step)

@@ -95,7 +95,7 @@ class Pairs(Unsorted):
     def repeats(self) -> Floats:
         return self.moments.count
 
-    def mass_powers(self, factor: Floats | None = None) -> tuple[Floats, Floats]:
+    def _mass_powers(self, factor: Floats | None) -> tuple[Floats, Floats]:
         found, scale = self.moments, 1 if factor is None else factor
         return self.sum(found.squares * scale), self.sum(found.sums[1] * scale**2)
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, Ints, run_starts
+from pd_surveyq.core.arrays import Bools, Floats, Ints, run_starts, summer
 from pd_surveyq.core.rules import Interpolated, Rule
-from pd_surveyq.core.sums import column_summer
 from pd_surveyq.dask.chunks import Entries, Reader
 from pd_surveyq.dask.distribution import Distribution, ends, read_by_rule, refine
 from pd_surveyq.dask.histogram import Histogram, Split
@@ -50,7 +49,7 @@ def cell_sums(reader: Reader, batch: range, cells: int, terms: Terms) -> Floats:
 
     def summarize(rows: Entries) -> tuple[Floats, Floats]:
         cell, make = terms(rows)
-        add_up, sums, totals = column_summer(cell, cells), [], []
+        add_up, sums, totals = summer(cell, cells), [], []
         for r, (weights, total) in zip(batch, weights_of(rows, labels), strict=True):
             sums.append([add_up(each) for each in make(r, weights)])
             totals.append(total)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.core.arrays import Floats
-from pd_surveyq.core.sums import column_summer
+from pd_surveyq.core.arrays import Floats, summer
 from pd_surveyq.core.threads import map_threads
 from pd_surveyq.design import columns, replicate_columns
 from pd_surveyq.design.metadata import Design
@@ -74,7 +73,7 @@ def _adjuster(weights: Floats, margins: Margins, totals: Floats, distance: Dista
     """Return a function that calibrates a column on the rows that have one of these weights."""
     rows: Any = slice(None) if weights.all() else np.flatnonzero(weights)
     place, distinct = margins.take(rows).distinct()
-    add_up = column_summer(place, len(distinct.combination))
+    add_up = summer(place, len(distinct.combination))
     n_categories = distinct.starts[-1]
     least = np.where(totals > 0, NO_WEIGHT * distinct.totals(add_up(weights[rows])), -np.inf)
 

@@ -8,7 +8,7 @@ from pd_surveyq.core.arrays import divide, sum_by
 from pd_surveyq.design.metadata import Design
 from pd_surveyq.design.stages import Located, names
 from pd_surveyq.errors import DesignError
-from pd_surveyq.variance.sample import Stage
+from pd_surveyq.variance.stage import Stage
 
 
 def build_stages(located: list[Located], design: Design) -> tuple[Stage, ...]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
 from pd_surveyq.core.rules import as_rule
+from pd_surveyq.core.threads import slices
 from pd_surveyq.design.groups import Groups, Key
 from pd_surveyq.errors import check_choice, listing, nearest
 from pd_surveyq.estimation.arguments import Arguments, read_q
@@ -20,7 +21,7 @@ from pd_surveyq.estimation.unused_options import warn_of_unused
 from pd_surveyq.estimation.wanted import Wanted
 from pd_surveyq.methods.pairs import ContrastLimits, Contrasts, Pairs
 from pd_surveyq.results import flags, tidy
-from pd_surveyq.statistics.error_curves import batches
+from pd_surveyq.statistics import error_curves
 from pd_surveyq.statistics.quantile import Quantile
 
 # The contrast of a and b, and its derivatives by a and by b.
@@ -113,7 +114,7 @@ def _by_method(found: Rows, pairs: Pairs, asked: Contrasts, own: Bools, imputed:
     is_open = own & np.isnan((low + high).take(first) + (low + high).take(second))
     se, lower, upper, p_value = np.full((4, *own.shape), np.nan)
     answers = ContrastLimits(se, lower, upper, p_value, np.zeros(own.shape, bool))
-    for batch in batches(own.size):
+    for batch in slices(own.size, error_curves.CURVES_AT_ONCE):
         chosen = batch.start + np.flatnonzero((own & ~is_open).ravel()[batch])
         if len(chosen):
             for column, new in zip(answers, pairs.contrast(asked.take(chosen)), strict=True):

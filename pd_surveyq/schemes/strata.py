@@ -16,7 +16,8 @@ import numpy as np
 from pd_surveyq.core.arrays import Bools, Floats, Ints, owners, starts_of
 from pd_surveyq.errors import DesignError
 from pd_surveyq.variance.replicate_weights import Factors, Formula
-from pd_surveyq.variance.sample import Sample, Stage
+from pd_surveyq.variance.sample import Sample
+from pd_surveyq.variance.stage import Stage
 
 _MOST_FACTORS = 2_000_000_000  # replicates × units: about a minute's work
 _ROUNDING = 1e-12  # a factor below this is meant to be 0

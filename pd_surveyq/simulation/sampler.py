@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats, Ints, owners, sizes_of, spans, starts_of
-from pd_surveyq.variance.sample import Sample, Stage
+from pd_surveyq.variance.sample import Sample
+from pd_surveyq.variance.stage import Stage
 
 TRIALS, TRUTH = 0, 1  # two independent series of samples
 

@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any, Self
 
@@ -30,6 +31,18 @@ _START = (
 Job = Callable[[Any], Any]
 
 
+@dataclass(frozen=True)
+class _Failure:
+    """Why a worker has no result."""
+
+    reason: str
+    in_job: bool = False  # false when the job never ran, or its result never came back
+
+    @classmethod
+    def of(cls, error: Exception, in_job: bool = False) -> Self:
+        return cls(f"{type(error).__name__}: {error}", in_job)
+
+
 class Workers:
     """Processes that start when there is work for them, and end with the `with` block."""
 
@@ -37,7 +50,7 @@ class Workers:
         self._count = count
         self._started: list[_Worker] = []
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
-        self._warned = False
+        self._warned: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -74,7 +87,7 @@ class Workers:
             self._started.append(_Worker())
             self._idle.put(self._started[-1])
 
-        def ask(item: Any) -> list[Any]:
+        def ask(item: Any) -> Any:
             worker = self._idle.get()
             try:
                 return worker.call(job, item)
@@ -84,21 +97,30 @@ class Workers:
         threads = ThreadPoolExecutor(count)
         try:
             for item, answer in zip(items, threads.map(ask, items), strict=True):
-                yield answer[0] if answer else self._redo(job, item)
+                yield self._redo(job, item, answer) if isinstance(answer, _Failure) else answer
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
 
-    def _redo(self, job: Job, item: Any) -> Any:
+    def _redo(self, job: Job, item: Any, failure: _Failure) -> Any:
         """Run a worker's failed item in this process, where an error shows its traceback."""
-        result = job(item)
-        if not self._warned:
-            self._warned = True
-            warn(
-                "A worker process could not do its share, so this process does it: the result is "
-                "the same, but slower. Workers cannot load a class that is defined in a script or "
-                "a notebook. Move it to a module, or pass workers=1."
+        if not failure.in_job:
+            self._warn(
+                f"A worker process could not take its share ({failure.reason}), so this process "
+                "does it: the result is the same, but slower. Workers cannot load a class that is "
+                "defined in a script or a notebook. Move it to a module, or pass workers=1."
             )
+            return job(item)
+        result = job(item)
+        self._warn(
+            f"A worker process met an error ({failure.reason}) that did not recur when this "
+            "process did its share. If memory is short, pass a smaller workers=."
+        )
         return result
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
 
 
 class _Worker:
@@ -106,6 +128,7 @@ class _Worker:
 
     def __init__(self) -> None:
         self._job: Job | None = None
+        self._failure: _Failure | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
@@ -114,20 +137,28 @@ class _Worker:
             env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
         )
 
-    def call(self, job: Job, item: Any) -> list[Any]:
-        """Return the result in a list, which is empty if the worker failed."""
+    def call(self, job: Job, item: Any) -> Any:
+        """Return the job's result, or a `_Failure`."""
         asks, answers = self._process.stdin, self._process.stdout
         assert asks is not None and answers is not None
+        if self._failure is not None:
+            return self._failure
+        try:
+            message = pickle.dumps((None if job is self._job else job, item))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:  # pickle's refusals
+            return _Failure.of(error)
         try:
             if self._job is None:
                 pickle.dump(sys.path, asks)
-            pickle.dump((None if job is self._job else job, item), asks)
+            pickle.dump(message, asks)
             asks.flush()
-            self._job = job
-            return [pickle.load(answers)]
-        except Exception:  # whatever it was, the caller does the item itself
+            self._job, answer = job, pickle.load(answers)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            answer = _Failure(f"it ended early, with {type(error).__name__}")
+        if isinstance(answer, _Failure) and not answer.in_job:
+            self._failure = answer
             self._process.kill()
-            return []
+        return answer
 
     def close(self) -> None:
         """End the process, whatever it is doing."""
@@ -143,7 +174,12 @@ def serve() -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     job: Any = None
     while sys.stdin.buffer.peek():  # type: ignore[union-attr]
-        sent, item = pickle.load(sys.stdin.buffer)
-        job = sent or job
-        pickle.dump(job(item), answers)
+        message, in_job = pickle.load(sys.stdin.buffer), False
+        try:
+            sent, item = pickle.loads(message)
+            job, in_job = sent or job, True
+            answer = pickle.dumps(job(item))
+        except Exception as error:  # the parent raises it again, or warns of it
+            answer = pickle.dumps(_Failure.of(error, in_job))
+        answers.write(answer)
         answers.flush()

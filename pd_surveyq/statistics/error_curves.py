@@ -9,7 +9,7 @@ are sums over fixed, weighted points, so nothing depends on a seed. The weights 
 10⁻¹⁰, and the limits are right to about 2% of the margin of error.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Floats, Ints
-from pd_surveyq.core.threads import map_threads
+from pd_surveyq.core.threads import map_threads, slices
 from pd_surveyq.variance.intervals import Limits
 
 _Result = TypeVar("_Result")
@@ -28,7 +28,7 @@ _SCALE = 3.0  # z/√(z² + 3²) is evenly spaced: steps of 0.02 at z = 0, 0.04 
 _PAIRS = 610  # a Fibonacci number, which makes the lattice even. Each point has a mirror image
 _TURN = 377  # the Fibonacci number before it
 _RADIUS = 6.8  # of the furthest pair of normal errors
-_CURVES_AT_ONCE = 2048  # bounds the memory, at some 50 MB
+CURVES_AT_ONCE = 2048  # bounds the memory, at some 50 MB
 _IN_CACHE = 64  # estimates
 
 
@@ -46,15 +46,9 @@ def _places(errors: Floats) -> Ints:
     return np.rint(even * np.float32(_HALF + 0.499)).astype(np.intp) + _HALF
 
 
-def batches(count: int) -> Iterator[slice]:
-    """Cut `count` estimates or pairs into batches whose curves fit in memory."""
-    return (slice(first, first + _CURVES_AT_ONCE) for first in range(0, count, _CURVES_AT_ONCE))
-
-
 def map_draws(job: Callable[[slice], _Result], count: int) -> list[_Result]:
     """Apply `job` to a few of `count` estimates at a time, so that their draws stay in cache."""
-    parts = [slice(i, min(i + _IN_CACHE, count)) for i in range(0, count, _IN_CACHE)]
-    return map_threads(job, parts, _IN_CACHE * 2 * _PAIRS)
+    return map_threads(job, slices(count, _IN_CACHE), _IN_CACHE * 2 * _PAIRS)
 
 
 @cache

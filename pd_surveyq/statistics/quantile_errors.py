@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
+from pd_surveyq.core.threads import slices
+from pd_surveyq.statistics import error_curves
 from pd_surveyq.statistics.error_curves import (
     ERRORS,
     Draws,
-    batches,
     draw_errors,
     read_curves,
     standard_error,
@@ -45,7 +46,7 @@ class QuantileErrors:
     def se(self, chosen: Bools) -> Floats:
         """Return the chosen curves' standard deviations. Flat curves and the others get NaN."""
         se = np.full(chosen.size, np.nan)
-        for batch in batches(chosen.size):
+        for batch in slices(chosen.size, error_curves.CURVES_AT_ONCE):
             if len(places := batch.start + np.flatnonzero(chosen.ravel()[batch])):
                 curves = self.curves(places)
                 se[places] = np.where(is_flat(curves), np.nan, standard_error(curves))

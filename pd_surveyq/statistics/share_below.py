@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
+from pd_surveyq.core.threads import slices
 from pd_surveyq.statistics import error_curves
 from pd_surveyq.statistics.error_curves import (
     ERRORS,
@@ -209,10 +210,14 @@ class _Rates:
         curves = self.data.share_at(self._cuts(values)[where], np.arange(len(self.data))[batch])
         return curves, ((p < 0) | (p > 1))[where]
 
+    @property
+    def _batches(self) -> list[slice]:
+        return slices(len(self.data), error_curves.CURVES_AT_ONCE)
+
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         """Each curve's standard deviation, and its covariance with z₁."""
-        curves = (self._curves(batch)[0] for batch in error_curves.batches(len(self.data)))
+        curves = (self._curves(batch)[0] for batch in self._batches)
         found = [(standard_error(each), _slopes(each)) for each in curves]
         spread, slope = (np.concatenate(parts) for parts in zip(*found, strict=True))
         return spread, slope
@@ -233,7 +238,7 @@ class _Rates:
             rates = read_curves(curves[few], z1) - second[batch][few, None] * z2
             return Draws(rates).limits(self.settings.level)
 
-        for batch in error_curves.batches(len(self.data)):
+        for batch in self._batches:
             curves, beyond = self._curves(batch)
             curves = np.where(beyond, ERRORS > 0, curves)
             found += error_curves.map_draws(partial(of_few, batch, curves), len(curves))
@@ -244,7 +249,7 @@ class _Rates:
         """Return the covariances of slope·z₁ − e₂, and of the curves' steps about those lines."""
         size, first, (spread, slope) = len(self.data), self._errors[0], self._moments
         if len(self.quantiles.data) == 1:  # one threshold moves every group's curve at once
-            curves = np.vstack([self._curves(b)[0] for b in error_curves.batches(size)])
+            curves = np.vstack([self._curves(b)[0] for b in self._batches])
             steps = curves - (curves @ normal_chances())[:, None] - slope[:, None] * ERRORS
             kernel = normal_chances()
         else:

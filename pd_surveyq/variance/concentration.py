@@ -13,7 +13,7 @@ from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.linearization import Influence
 from pd_surveyq.variance.members import Members
 from pd_surveyq.variance.replication import Replicated
-from pd_surveyq.variance.sample import Stage
+from pd_surveyq.variance.stage import Stage
 
 # The effective number of clusters is (Σa²)²/Σa⁴, but replicates show only Σa². That number is 1/Σa²
 # for clusters of equal size, and a sixth of it for exponential sizes. This divisor lies between.

@@ -21,7 +21,8 @@ from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.members import Members
 from pd_surveyq.variance.residuals import CalibratedKernel, MarginSums, Residuals
-from pd_surveyq.variance.sample import Sample, Stage
+from pd_surveyq.variance.sample import Sample
+from pd_surveyq.variance.stage import Stage
 
 Influence = Piecewise | Floats  # a function of the value, or one number for each row
 

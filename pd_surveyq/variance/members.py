@@ -21,7 +21,7 @@ from pd_surveyq.core.arrays import (
 )
 from pd_surveyq.core.batches import Batch, joined
 from pd_surveyq.core.domain_rows import DomainRows
-from pd_surveyq.variance.sample import Stage
+from pd_surveyq.variance.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,7 @@ class Members:
                 weights = sum_by(pair, weights, len(domain))
                 parts = _runs(domain, gather(strata, unit))  # units are numbered stratum by stratum
             else:
-                if len(stage.sampled) == 1:
-                    parts = domain, np.arange(size), np.zeros(size, np.intp)
-                else:
-                    parts = cross(domain, size, gather(strata, unit), len(stage.sampled))
+                parts = cross(domain, size, stage.stratum_of(unit), len(stage.sampled))
                 narrow = np.int32 if max(len(unit), len(strata)) < 2**31 else np.intp
                 pair, unit = np.arange(len(unit), dtype=narrow), unit.astype(narrow)
             mass = weights / gather(totals[batch.domains], domain)

@@ -15,17 +15,11 @@ import scipy
 from numpy.typing import NDArray
 
 from pd_surveyq import memory
-from pd_surveyq.core.arrays import Floats, Ints, divide, owners, sizes_of
+from pd_surveyq.core.arrays import SPARSE_FROM, Floats, Ints, divide, owners, sizes_of, summer
 from pd_surveyq.core.domain_rows import DomainRows
 from pd_surveyq.core.domains import Cells
-from pd_surveyq.core.sums import (
-    SIDE_BY_SIDE,
-    SPARSE_FROM,
-    column_summer,
-    product_summer,
-    sum_rows_by,
-)
-from pd_surveyq.core.threads import map_threads
+from pd_surveyq.core.sums import SIDE_BY_SIDE, product_summer, sum_rows_by
+from pd_surveyq.core.threads import map_threads, slices
 
 _Result = TypeVar("_Result")
 
@@ -125,8 +119,7 @@ class Replicates(ABC):
         return 1.0
 
     def _blocks(self, size: int, most: int) -> list[slice]:
-        step = min(max(_BLOCK // max(size, 1), 1), most)
-        return [slice(start, min(start + step, len(self))) for start in range(0, len(self), step)]
+        return slices(len(self), min(max(_BLOCK // max(size, 1), 1), most))
 
 
 @dataclass
@@ -148,7 +141,7 @@ class Columns(Replicates):
         n_rows = len(self.columns[0])
         cell, n_cells = cells.by_row(n_rows), len(cells) + 1
         totals, matrix = np.empty(len(self)), self._matrix
-        add_up = column_summer(cell, n_cells) if matrix is None else None
+        add_up = summer(cell, n_cells) if matrix is None else None
 
         def run(chosen: slice) -> _Result | None:
             columns = self.columns[chosen] if matrix is None else matrix[chosen]
@@ -174,7 +167,7 @@ class Columns(Replicates):
             weights = sum_rows_by(cell, matrix, size)
             totals = weights if factor is None else sum_rows_by(cell, matrix * factor, size)
         elif factor is None:
-            add_up = column_summer(cell, size)
+            add_up = summer(cell, size)
             sums = map_threads(lambda r: add_up(self.columns[r]), range(len(self)), n_rows)
             weights = totals = np.array(sums)
         else:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
@@ -19,9 +19,7 @@ from pd_surveyq.core.arrays import Floats, Ints, sum_by
 from pd_surveyq.variance.calibration import Calibrated
 from pd_surveyq.variance.covariance import Products, dense, row_products
 from pd_surveyq.variance.margins import Margins, NormalEquations
-
-if TYPE_CHECKING:
-    from pd_surveyq.variance.sample import Stage
+from pd_surveyq.variance.stage import Stage
 
 _DENSE_UP_TO = 1_000_000  # elements of a matrix
 _FEW_COLUMNS = 200  # of X; for so few, sparse slopes would cost more than they save
@@ -38,7 +36,7 @@ class Residuals:
 
     calibration: Calibrated
     weights: Floats  # (rows,) final
-    stages: tuple["Stage", ...]
+    stages: tuple[Stage, ...]
 
     @cached_property
     def multipliers(self) -> list[Floats]:

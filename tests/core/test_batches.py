@@ -35,8 +35,8 @@ def test_replicates_sum_alike_as_a_matrix_and_by_column(monkeypatch, method, spa
     as_matrix = df.surveyq.median_se("y", method=method, **CALL)
     means = df.surveyq.mean_se("y", **CALL)
     monkeypatch.setattr(replicate_weights, "_COPIED_UP_TO", 0)
-    monkeypatch.setattr(sums, "SPARSE_FROM", sparse_from)
-    monkeypatch.setattr(sums, "_PIECE", 1)
+    monkeypatch.setattr(arrays, "SPARSE_FROM", sparse_from)
+    monkeypatch.setattr(arrays, "_PIECE", 1)
     monkeypatch.setattr(sums, "_CACHED", 1)
     pd.testing.assert_frame_equal(df.surveyq.median_se("y", method=method, **CALL), as_matrix)
     pd.testing.assert_frame_equal(df.surveyq.mean_se("y", **CALL), means)
@@ -46,7 +46,7 @@ def test_replicates_sum_alike_as_a_matrix_and_by_column(monkeypatch, method, spa
 @pytest.mark.parametrize("weight", [3, -3, 2**14, -(2**14)])
 @pytest.mark.parametrize("rows", [2**17 - 1, 2**17, 2**17 + 1])
 def test_a_column_sums_exactly_on_both_sides_of_overflow(dtype, weight, rows):
-    add_up = sums.column_summer(np.ones(rows, np.int32), 2)
+    add_up = arrays.summer(np.ones(rows, np.int32), 2)
     assert add_up(np.full(rows, weight, dtype)).tolist() == [0, weight * rows]
 
 
@@ -55,7 +55,7 @@ def test_a_long_column_sums_as_pandas_does_however_often_a_cell_repeats(outside)
     rng = np.random.default_rng(0)
     cell = np.where(rng.random(30_001) < outside, 49, rng.integers(50, size=30_001))
     weights = pd.Series(rng.normal(1, 1, 30_001))
-    found = sums.column_summer(cell, 50)(weights.to_numpy())
+    found = arrays.summer(cell, 50)(weights.to_numpy())
     np.testing.assert_allclose(found, weights.groupby(cell).sum())
 
 

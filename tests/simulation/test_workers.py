@@ -40,6 +40,18 @@ def test_work_that_cannot_be_sent_is_done_here_and_its_errors_are_raised():
             list(pool.map(lambda x: 6 // x, [1, 2, 0]))
 
 
+def test_a_worker_s_failure_is_reported_with_its_cause():
+    only_elsewhere = f"1 // ({PROCESS_ID} == {os.getpid()})"
+    ends_elsewhere = f"{PROCESS_ID} == {os.getpid()} or __import__('os')._exit(1)"
+    with Workers(2) as pool:
+        with pytest.warns(sq.SurveyWarning, match="ZeroDivisionError"):
+            assert list(pool.map(eval, [only_elsewhere] * 3)) == [1] * 3
+        with pytest.raises(NameError):
+            list(pool.map(eval, ["1", "2", "unknown"]))
+        with pytest.warns(sq.SurveyWarning, match="ended early"):
+            assert list(pool.map(eval, [ends_elsewhere] * 4)) == [True] * 4
+
+
 def test_a_script_without_a_main_guard_runs_once_and_workers_change_nothing(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
