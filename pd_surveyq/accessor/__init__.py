@@ -13,7 +13,7 @@ import pandas as pd
 from pd_surveyq.accessor.designs import DesignMethods
 from pd_surveyq.accessor.grouped import Estimators, GroupBy
 from pd_surveyq.core.rules import Binned
-from pd_surveyq.design.groups import By
+from pd_surveyq.design.columns.groups import By
 from pd_surveyq.docstrings import with_shared_parameters
 from pd_surveyq.estimation.arguments import Arguments
 from pd_surveyq.results.accessor import ResultMethods

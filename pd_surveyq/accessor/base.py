@@ -8,7 +8,7 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.core.rules import Binned
-from pd_surveyq.design.groups import By
+from pd_surveyq.design.columns.groups import By
 from pd_surveyq.estimation.arguments import MethodArgument
 from pd_surveyq.estimation.outcomes import Imputed
 from pd_surveyq.estimation.request import InMemory, Source

@@ -14,7 +14,7 @@ import pandas as pd
 from pd_surveyq.design.declare import declare
 from pd_surveyq.design.metadata import Design, StoredDesign
 from pd_surveyq.design.reading import read_survey
-from pd_surveyq.design.summary import Summary, summarize
+from pd_surveyq.design.report.summary import Summary, summarize
 from pd_surveyq.estimation.arguments import read_seed
 from pd_surveyq.schemes.scheme import Scheme
 
@@ -323,7 +323,7 @@ class DesignMethods:
         6     4.38   0.53  0.53    0.53
         10    4.38   4.92  4.92    4.92
         """
-        from pd_surveyq.design.add_replicates import add_replicates, with_options
+        from pd_surveyq.design.weights.add_replicates import add_replicates, with_options
 
         chosen = with_options(scheme, n, fay)
         return add_replicates(self._frame, chosen, prefix, read_seed(seed), public)
@@ -363,7 +363,7 @@ class DesignMethods:
         1   f  3  75.0
         2   m  2  90.0
         """
-        from pd_surveyq.design.calibrate import poststratify
+        from pd_surveyq.design.weights.calibrate import poststratify
 
         return poststratify(self._frame, by, totals)
 
@@ -420,6 +420,6 @@ class DesignMethods:
         2   m    a  10   10.0
         3   m    b  10   30.0
         """
-        from pd_surveyq.design.calibrate import calibrate
+        from pd_surveyq.design.weights.calibrate import calibrate
 
         return calibrate(self._frame, totals, kind, bounds)

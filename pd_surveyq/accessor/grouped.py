@@ -7,7 +7,7 @@ import pandas as pd
 from pd_surveyq.accessor.contrasts import ContrastEstimators
 from pd_surveyq.accessor.quantiles import QuantileEstimators
 from pd_surveyq.accessor.statistics import StatisticEstimators
-from pd_surveyq.design.groups import By
+from pd_surveyq.design.columns.groups import By
 
 
 class Estimators(QuantileEstimators, StatisticEstimators, ContrastEstimators):

@@ -13,7 +13,7 @@ from pd_surveyq.dask.refusals import refuse
 from pd_surveyq.dask.request import Partitioned
 from pd_surveyq.design.metadata import Design
 from pd_surveyq.design.reading import warn_of_changes
-from pd_surveyq.design.summary import Summary, summarize
+from pd_surveyq.design.report.summary import Summary, summarize
 
 _OFFERED = ("design", "metadata", "groupby", "summary", "compare", "spread", "estimate", "describe")
 

@@ -13,11 +13,11 @@ from pd_surveyq.dask.presets import apply_preset
 from pd_surveyq.dask.refusals import check_design
 from pd_surveyq.dask.units import UnitCounts, design_labels, row_weights
 from pd_surveyq.design import declare as shared
-from pd_surveyq.design import replicate_columns
+from pd_surveyq.design.checks.replicate_audit import Audit
+from pd_surveyq.design.declare import loses_margins, warn_of_lost_margins
 from pd_surveyq.design.metadata import Design, StoredDesign
-from pd_surveyq.design.outdated import loses_margins, warn_of_lost_margins
 from pd_surveyq.design.reading import SurveyFrame, check_columns_remain, warn_of_changes
-from pd_surveyq.design.replicate_audit import Audit
+from pd_surveyq.design.weights import replicate_columns
 from pd_surveyq.errors import DesignError, warn
 
 
@@ -68,5 +68,5 @@ def audit_replicates(frame: DaskFrame, survey: SurveyFrame) -> Audit:
         rows = part.compute()
         if (weights := np.fmax(row_weights(rows, design), 0)).any():
             break
-    whole = not survey.filtered and survey.declared.replicate_tie is None
+    whole = not survey.filtered and survey.declared.replicate_fingerprint is None
     return Audit(rows, survey.declared, weights, whole)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pd_surveyq.core import arrays
 from pd_surveyq.core.arrays import Bools, Floats, Ints, run_starts, sizes_of, starts_of
 from pd_surveyq.core.cdf import GroupedCDF
-from pd_surveyq.dask.sums import Sums, halves
+from pd_surveyq.dask.sums import Sums, split_high_low_bits
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Split:
 
     def sums(self, cell: Ints, values: Floats, weights: Floats, signed: bool = False) -> Sums:
         """Sum some rows by piece."""
-        terms = halves(weights) + ([np.abs(weights)] if signed else [])
+        terms = split_high_low_bits(weights) + ([np.abs(weights)] if signed else [])
         return Sums.of(self.piece(cell, values), terms, [values])
 
     def pieces(self, sums: Sums, domain: Ints) -> tuple[Histogram, Ints]:

@@ -15,7 +15,7 @@ from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.core.rules import Rule
 from pd_surveyq.dask.chunks import Entries, Reader
 from pd_surveyq.dask.distribution import Distribution, ends, read_by_rule
-from pd_surveyq.dask.sums import Sums, halves
+from pd_surveyq.dask.sums import Sums, split_high_low_bits
 from pd_surveyq.variance.sample import Sample
 
 
@@ -24,7 +24,9 @@ class Pairs(Unsorted):
 
     def __init__(self, reader: Reader, sample: Sample) -> None:
         """Run the first pass, after which the reader numbers the groups that have rows."""
-        found = reader.sum(lambda rows: Sums.of(rows.domain, halves(rows.weights), [rows.values]))
+        found = reader.sum(
+            lambda rows: Sums.of(rows.domain, split_high_low_bits(rows.weights), [rows.values])
+        )
         known = {"groups": found.code, "sizes": found.count.astype(np.intp), "everyone": False}
         vars(self).update(known, totals=sum(found.sums), least=found.least[0], most=found.most[0])
         self.reader, self.sample = reader.among(found.code), sample
@@ -70,7 +72,7 @@ class Pairs(Unsorted):
         size = len(self)
 
         def summarize(rows: Entries) -> Floats:
-            terms = halves(rows.weights * function(rows.domain, rows.values))
+            terms = split_high_low_bits(rows.weights * function(rows.domain, rows.values))
             return np.array([sum_by(rows.domain, each, size) for each in terms])
 
         return np.asarray(self.reader.sum(summarize).sum(axis=0) / self.totals)

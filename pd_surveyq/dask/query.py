@@ -11,7 +11,7 @@ from dask.base import is_dask_collection
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.dask.refusals import refuse
-from pd_surveyq.design import groups
+from pd_surveyq.design.columns.where import callers_variables, evaluate, read_where
 
 _TOKEN = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|@(\w+)""")
 _VARIABLE, _QUOTED = "variable__", "quoted__"
@@ -33,14 +33,14 @@ class Query:
     @classmethod
     def read(cls, empty: pd.DataFrame, text: str) -> Self:
         """Check the string against a frame that has the columns."""
-        local, outer = groups.callers_variables()
+        local, outer = callers_variables()
         tokens = _TOKEN.findall(text)
         scope = outer | local
         variables = {name: scope[name] for _, _, name in tokens if name in scope}
         try:
             nodes = list(ast.walk(ast.parse(_TOKEN.sub(_as_python, text).strip(), mode="eval")))
         except SyntaxError:
-            groups.evaluate(empty, text, variables, {})  # for pandas' account of the mistake
+            evaluate(empty, text, variables, {})  # for pandas' account of the mistake
             nodes = None
         lazy = any(map(is_dask_collection, variables.values()))
         if nodes is None or lazy or any(map(_mixes_rows, nodes)):
@@ -54,7 +54,7 @@ class Query:
 
     def mask(self, rows: pd.DataFrame) -> Bools:
         """Mark the rows that it keeps."""
-        return groups.read_where(rows, groups.evaluate(rows, self.text, dict(self.variables), {}))
+        return read_where(rows, evaluate(rows, self.text, dict(self.variables), {}))
 
 
 def _as_python(token: re.Match[str]) -> str:

@@ -13,7 +13,7 @@ from pd_surveyq.dask.distribution import Distribution, ends, read_by_rule, refin
 from pd_surveyq.dask.histogram import Histogram, Split
 from pd_surveyq.dask.passes import setting
 from pd_surveyq.dask.sums import Sums
-from pd_surveyq.design import replicate_columns
+from pd_surveyq.design.weights import replicate_columns
 from pd_surveyq.variance.quantile_search import NEGLIGIBLE
 from pd_surveyq.variance.replicate_weights import NO_WEIGHT
 

@@ -17,10 +17,11 @@ from pd_surveyq.dask.domain_sample import PartitionedSample
 from pd_surveyq.dask.pairs import Pairs
 from pd_surveyq.dask.selection import Selection
 from pd_surveyq.dask.sums import Tally
-from pd_surveyq.design import columns, groups
-from pd_surveyq.design.groups import By, Groups
+from pd_surveyq.design import columns
+from pd_surveyq.design.columns import groups
+from pd_surveyq.design.columns.groups import By, Groups
 from pd_surveyq.design.reading import check_columns_remain, warn_of_changes
-from pd_surveyq.design.replicate_columns import compare_totals
+from pd_surveyq.design.weights.replicate_columns import compare_totals
 from pd_surveyq.estimation.arguments import Arguments, read_methods, read_seed
 from pd_surveyq.estimation.outcomes import ROWS, Outcome, read_outcomes
 from pd_surveyq.estimation.request import Request

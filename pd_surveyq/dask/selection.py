@@ -12,7 +12,8 @@ from pd_surveyq.core.arrays import Bools
 from pd_surveyq.dask.attach import DaskFrame, share_partitions, without_rows
 from pd_surveyq.dask.query import Query
 from pd_surveyq.dask.refusals import refuse
-from pd_surveyq.design import columns, groups
+from pd_surveyq.design import columns
+from pd_surveyq.design.columns.where import read_where
 
 _ADDED = "surveyq: "  # starts the labels of the columns that hold a given Series
 _MASK = f"{_ADDED}where"
@@ -56,7 +57,7 @@ class Selection:
         """Mark the rows that `where` keeps."""
         if not len(rows) or (self.query is None and _MASK not in self.added):
             return np.ones(len(rows), bool)
-        return self.query.mask(rows) if self.query else groups.read_where(rows, rows[_MASK])
+        return self.query.mask(rows) if self.query else read_where(rows, rows[_MASK])
 
     def keys_of(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the keys, as columns 0, 1 and so on."""

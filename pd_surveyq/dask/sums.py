@@ -11,7 +11,7 @@ from pd_surveyq.core.arrays import Floats, Ints, compact, reduce_by, sum_by
 from pd_surveyq.dask.attach import stack
 from pd_surveyq.dask.refusals import changed_meanwhile
 from pd_surveyq.design import columns
-from pd_surveyq.design.stages import Ids
+from pd_surveyq.design.record.stages import Ids
 
 _LEADING_BITS = np.int64(-(2**29))  # of a float: its sign, its exponent and 24 binary digits
 
@@ -61,7 +61,7 @@ class Sums:
         return type(self)(code, count, sums, least, most, scatter)
 
 
-def halves(terms: Floats) -> list[Floats]:
+def split_high_low_bits(terms: Floats) -> list[Floats]:
     """Cut terms into their leading digits and the rest, whose two sums lose next to nothing.
 
     A plain sum of many equal weights drifts by more than the quantile rules' tolerance.

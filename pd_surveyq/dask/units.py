@@ -10,9 +10,9 @@ import pandas as pd
 from pd_surveyq.core.arrays import Floats, Ints
 from pd_surveyq.dask.sums import Tally
 from pd_surveyq.design import columns
+from pd_surveyq.design.checks.replicate_audit import Audit
 from pd_surveyq.design.metadata import Design, StoredDesign, stage_count
 from pd_surveyq.design.reading import RowCounts, SurveyFrame, find_units, read_tally, read_weights
-from pd_surveyq.design.replicate_audit import Audit
 
 
 def design_labels(design: Design) -> list[Hashable]:

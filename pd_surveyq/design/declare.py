@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pd_surveyq.design import columns, doubts, replicate_columns
+from pd_surveyq.design import columns
+from pd_surveyq.design.checks import doubts
+from pd_surveyq.design.checks.repeats import check_among, unique_index
 from pd_surveyq.design.metadata import (
     CHOICES,
     KEY,
@@ -19,14 +21,6 @@ from pd_surveyq.design.metadata import (
     Design,
     StoredDesign,
     columns_by_role,
-)
-from pd_surveyq.design.outdated import (
-    knows_clusters,
-    looks_renamed,
-    loses_margins,
-    outdates_lonely,
-    warn_of_lost_margins,
-    without_generated,
 )
 from pd_surveyq.design.reading import (
     SurveyFrame,
@@ -38,9 +32,9 @@ from pd_surveyq.design.reading import (
     with_index_columns,
     with_levels,
 )
-from pd_surveyq.design.record import SampleCounts
-from pd_surveyq.design.repeats import check_among, unique_index
-from pd_surveyq.errors import DesignError, check_choice, warn
+from pd_surveyq.design.record.counts import SampleCounts
+from pd_surveyq.design.weights import replicate_columns
+from pd_surveyq.errors import DesignError, check_choice, listing, warn
 
 REPLICATION = ("replicates", "replicate_type", "fay", "scale")
 NO_DESIGN_IN_LIKE = "like= takes a frame that has a design: one that design() returned."
@@ -80,8 +74,8 @@ def declare(
         replicate_columns.check(survey.frame, design, survey.audit.columns, survey.weights)
     warn_of_changes(survey)
     declared, audit = survey.declared, survey.audit
-    if audit and audit.whole and not audit.complaint and declared.replicate_tie is None:
-        declared = replace(declared, replicate_tie=audit.tie())
+    if audit and audit.whole and not audit.complaint and declared.replicate_fingerprint is None:
+        declared = replace(declared, replicate_fingerprint=audit.fingerprint())
     return declared.attach(frame)
 
 
@@ -109,8 +103,8 @@ def amend(frame: pd.DataFrame, given: dict[str, Any], old: StoredDesign | None) 
     if changed(before, design, REPLICATION):
         declared = replace(declared, scheme=None, seed=None, inconsistent=False)
     if design.replicates != before.replicates:
-        declared = replace(declared, replicate_tie=None)
-    return replace(declared, margin_tie=None) if loses_margins(before, design) else declared
+        declared = replace(declared, replicate_fingerprint=None)
+    return replace(declared, margin_fingerprint=None) if loses_margins(before, design) else declared
 
 
 def _inherited(frame: pd.DataFrame, like: pd.DataFrame | None, afresh: bool) -> StoredDesign | None:
@@ -236,15 +230,83 @@ def _keep_margins(survey: SurveyFrame, old: StoredDesign) -> SurveyFrame:
     design = replace(survey.design, poststrata=before.poststrata, calibration=before.calibration)
     with suppress(DesignError):
         kept = match_survey(
-            frame, replace(survey.declared, design=design, margin_tie=old.margin_tie)
+            frame,
+            replace(survey.declared, design=design, margin_fingerprint=old.margin_fingerprint),
         )
         if before.weights in frame.columns:
             earlier = np.nan_to_num(read_weights(frame, before.weights))
             same = np.allclose(earlier * kept.weights.sum(), kept.weights * earlier.sum(), atol=0)
         else:
-            checked = old.margin_tie is not None and not kept.filtered
+            checked = old.margin_fingerprint is not None and not kept.filtered
             same = (checked or bool(design.replicates)) and design.weights not in before.superseded
         if same and not margins_moved(kept):
             return kept
     warn_of_lost_margins(before, survey.design)
     return survey
+
+
+def looks_renamed(frame: pd.DataFrame, old: StoredDesign, design: Design) -> bool:
+    """Tell whether each new stratum, cluster or fpc column replaces one that is gone or equal."""
+    before, after = columns_by_role(old.design), columns_by_role(design)
+    if any(len(before[role]) != len(after[role]) for role in STRUCTURE):
+        return False
+    pairs = (pair for role in STRUCTURE for pair in zip(before[role], after[role], strict=True))
+    return all(
+        earlier == now
+        or (earlier not in frame.columns and earlier not in frame.index.names)
+        or (len(frame) > 0 and earlier in frame and frame[earlier].equals(frame.get(now)))
+        for earlier, now in pairs
+    )
+
+
+def knows_clusters(old: StoredDesign, design: Design) -> bool:
+    """Tell whether the record can vouch for the design's clusters. Format 1 kept only counts."""
+    last = old.record.stages[-1]
+    stage = slice(len(old.record.stages) - 1, len(old.record.stages))
+    return last.clusters is not None or design.clusters[stage] == old.design.clusters[stage]
+
+
+def outdates_lonely(old: StoredDesign, design: Design) -> bool:
+    """Tell whether lonely= has changed in a sample that has a stratum of one unit."""
+    alone = ((stage.units == 1) & (stage.fractions < 1) for stage in old.record.stages)
+    return design.lonely != old.design.lonely and any(each.any() for each in alone)
+
+
+def without_generated(declared: StoredDesign) -> StoredDesign:
+    """Drop any replicates that were generated under the earlier design, and say so."""
+    design = declared.design
+    if declared.scheme is None:
+        return declared
+    warn(
+        f"The replicates {listing(design.replicates, 2)} were generated under the earlier design, "
+        "so the new one leaves them out, and its variance is linearized. For new ones, call "
+        "add_replicates() in pandas, with another prefix=."
+    )
+    design = replace(
+        design,
+        replicates=(),
+        replicate_type=None,
+        fay=None,
+        scale=None,
+        center="estimate",
+        superseded=(*design.superseded, *design.replicates),
+    )
+    return StoredDesign(design, declared.record, margin_fingerprint=declared.margin_fingerprint)
+
+
+def loses_margins(before: Design, after: Design) -> bool:
+    """Tell whether a new weight has cost the design its post-strata or its calibration."""
+    return bool(before.poststrata or before.calibration) and before.weights != after.weights
+
+
+def warn_of_lost_margins(before: Design, after: Design) -> None:
+    """Say that the margins are gone, unless that is plainly meant or changes no variance."""
+    if after.weights in before.superseded or after.replicates:
+        return
+    calibration = before.calibration
+    margins = (*calibration.categories, *calibration.numbers) if calibration else before.poststrata
+    warn(
+        f"The weight {before.weights!r} was adjusted to the totals of {listing(margins)}, and "
+        f"{after.weights!r} is another weight, so the standard errors no longer count that. If it "
+        f"was adjusted to them too, say so in pandas, with df.surveyq.calibrate({list(margins)!r})."
+    )

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.design import columns
+from pd_surveyq.design.checks.repeats import unique_index
 from pd_surveyq.design.metadata import Design, StoredDesign, columns_by_role
 from pd_surveyq.design.reading import match_survey
-from pd_surveyq.design.repeats import unique_index
 from pd_surveyq.errors import DesignError
 
 _ROW = "surveyq: row"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pd_surveyq.design.record import ReplicateTie, SampleCounts, require
+from pd_surveyq.design.record.counts import ReplicateFingerprint, SampleCounts, require
 from pd_surveyq.errors import DesignError
 
 CHOICES = {
@@ -20,7 +20,8 @@ CHOICES = {
 }
 STRUCTURE = ("strata", "clusters", "fpc", "imputation")  # the fields that the record counts by
 KEY = "surveyq"  # in `DataFrame.attrs`
-FORMAT = 2  # format 1 had plain lists only, and no cluster hashes, ties or checksum
+FORMAT = 2  # format 1 had plain lists only, and no cluster hashes, fingerprints or checksum
+_JSON_KEYS = {"replicate_fingerprint": "replicate_tie", "margin_fingerprint": "margin_tie"}
 
 
 class Calibration(NamedTuple):
@@ -143,12 +144,13 @@ class StoredDesign:
     scheme: str | None = None  # what generated the replicate columns, with its options
     seed: int | None = None  # and with which seed
     inconsistent: bool = False  # true when their quantiles give an inconsistent variance
-    replicate_tie: ReplicateTie | None = None
-    margin_tie: tuple[float, ...] | None = None  # see `ties.margin_marks`
+    replicate_fingerprint: ReplicateFingerprint | None = None
+    margin_fingerprint: tuple[float, ...] | None = None  # see `fingerprints.of_margins`
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return a new frame that carries this design and shares the data."""
-        stored = {"version": FORMAT, **vars(self)}
+        fields = {_JSON_KEYS.get(name, name): value for name, value in vars(self).items()}
+        stored = {"version": FORMAT, **fields}
         text = json.dumps(stored, default=_plain, separators=(",", ":"))
         designed = frame.copy(deep=False)
         designed.attrs = {**frame.attrs, KEY: f'{text[:-1]},"checksum":{_checksum(text)}}}'}
@@ -195,9 +197,15 @@ def _parse(text: str) -> StoredDesign:
     design = Design(**{name: _frozen(value) for name, value in stored.pop("design").items()})
     record = SampleCounts.from_json(stored.pop("record"))
     _validate(design, record)
-    tie = stored.pop("replicate_tie", None)
+    stored |= {name: stored.pop(key, None) for name, key in _JSON_KEYS.items()}
+    fingerprint = stored.pop("replicate_fingerprint")
     others = {name: _frozen(value) for name, value in stored.items()}
-    return StoredDesign(design, record, replicate_tie=tie and ReplicateTie.from_json(tie), **others)
+    return StoredDesign(
+        design,
+        record,
+        replicate_fingerprint=fingerprint and ReplicateFingerprint.from_json(fingerprint),
+        **others,
+    )
 
 
 def _validate(design: Design, record: SampleCounts) -> None:
@@ -223,7 +231,7 @@ def _checksum(text: str) -> int:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, SampleCounts | ReplicateTie):
+    if isinstance(value, SampleCounts | ReplicateFingerprint):
         return value.to_json()
     if isinstance(value, Design):
         return vars(value)

@@ -9,15 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
-from pd_surveyq.design import columns, ties
-from pd_surveyq.design.doubts import lookalikes_first
-from pd_surveyq.design.lonely import build_stages
-from pd_surveyq.design.margins import read_calibration
+from pd_surveyq.design import columns
+from pd_surveyq.design.checks import fingerprints
+from pd_surveyq.design.checks.doubts import lookalikes_first
+from pd_surveyq.design.checks.repeats import index_signature, refuse_repeats, unique_index
+from pd_surveyq.design.checks.replicate_audit import Audit
 from pd_surveyq.design.metadata import Design, StoredDesign, columns_by_role
-from pd_surveyq.design.record import SampleCounts
-from pd_surveyq.design.repeats import index_signature, refuse_repeats, unique_index
-from pd_surveyq.design.replicate_audit import Audit
-from pd_surveyq.design.stages import Ids, Located, Units, cross_ids, locate
+from pd_surveyq.design.record.counts import SampleCounts
+from pd_surveyq.design.record.lonely import build_stages
+from pd_surveyq.design.record.stages import Ids, Located, Units, cross_ids, locate
+from pd_surveyq.design.weights.margins import read_calibration
 from pd_surveyq.errors import DesignError, listing, warn
 from pd_surveyq.variance.sample import Sample
 
@@ -101,23 +102,25 @@ def warn_of_changes(survey: SurveyFrame) -> None:
 
 def margins_moved(survey: SurveyFrame) -> bool:
     """Tell whether the weights have left the totals to which they were adjusted."""
-    tie = survey.declared.margin_tie
-    if tie is None or survey.filtered or survey.samples[0].calibration is None:
+    fingerprint = survey.declared.margin_fingerprint
+    if fingerprint is None or survey.filtered or survey.samples[0].calibration is None:
         return False  # a filtered frame is refused wherever the margins count
-    return not ties.same_marks(tie, ties.margin_marks(survey.samples[0]))
+    return not fingerprints.same_margins(fingerprint, fingerprints.of_margins(survey.samples[0]))
 
 
 def seal(frame: pd.DataFrame, declared: StoredDesign, sound: bool = True) -> pd.DataFrame:
-    """Attach a design whose weights were just made from a whole sample, and tie it to those.
+    """Attach a design whose weights were just made from a whole sample, with their fingerprints.
 
-    Replicates that are not `sound` stay untied, so that later calls still question them.
+    Replicates that are not `sound` get none, so that later calls still question them.
     """
-    survey = record_survey(frame, replace(declared, replicate_tie=None, margin_tie=None))
+    survey = record_survey(
+        frame, replace(declared, replicate_fingerprint=None, margin_fingerprint=None)
+    )
     sample, audit = survey.samples[0], survey.audit
     return replace(
         survey.declared,
-        replicate_tie=audit.tie() if audit and sound else None,
-        margin_tie=ties.margin_marks(sample) if sample.calibration else None,
+        replicate_fingerprint=audit.fingerprint() if audit and sound else None,
+        margin_fingerprint=fingerprints.of_margins(sample) if sample.calibration else None,
     ).attach(frame)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.core.rules import Binned, as_rule
+from pd_surveyq.design.columns.groups import By
 from pd_surveyq.design.declare import check_dof
-from pd_surveyq.design.groups import By
 from pd_surveyq.errors import check_choice
 from pd_surveyq.methods import as_method
 from pd_surveyq.methods.method import Method

@@ -10,7 +10,7 @@ import pandas as pd
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
 from pd_surveyq.core.rules import as_rule
 from pd_surveyq.core.threads import slices
-from pd_surveyq.design.groups import Groups, Key
+from pd_surveyq.design.columns.groups import Groups, Key
 from pd_surveyq.errors import check_choice, listing, nearest
 from pd_surveyq.estimation.arguments import Arguments, read_q
 from pd_surveyq.estimation.contrast_limits import with_limits

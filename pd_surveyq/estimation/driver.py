@@ -10,9 +10,9 @@ import xarray as xr
 
 from pd_surveyq import memory
 from pd_surveyq.core.arrays import Ints
-from pd_surveyq.design.groups import Groups
+from pd_surveyq.design.columns.groups import Groups
+from pd_surveyq.design.columns.precision import as_typed
 from pd_surveyq.design.metadata import describe
-from pd_surveyq.design.precision import as_typed
 from pd_surveyq.estimation import scales, statistic_rows
 from pd_surveyq.estimation.arguments import Arguments
 from pd_surveyq.estimation.estimates import Estimates, Rows, estimate

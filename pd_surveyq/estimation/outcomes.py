@@ -10,9 +10,9 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.design import columns
+from pd_surveyq.design.columns.precision import as_typed, is_single
 from pd_surveyq.design.metadata import Design, columns_by_role
-from pd_surveyq.design.precision import as_typed, is_single
-from pd_surveyq.design.replicate_columns import matching
+from pd_surveyq.design.weights.replicate_columns import matching
 from pd_surveyq.errors import listing, warn
 
 Counter = Callable[[list[pd.Series]], Sequence[tuple[int, int, int]]]  # as `count_numbers`

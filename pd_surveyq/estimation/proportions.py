@@ -9,7 +9,7 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.design import columns
-from pd_surveyq.design.lookalikes import lookalikes, spell_lookalikes
+from pd_surveyq.design.columns.lookalikes import lookalikes, spell_lookalikes
 from pd_surveyq.errors import warn
 from pd_surveyq.estimation.arguments import Arguments
 from pd_surveyq.estimation.driver import Result, layout, run

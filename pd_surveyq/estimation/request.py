@@ -11,8 +11,9 @@ import pandas as pd
 from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.core.domain_rows import DomainRows, Unsorted
 from pd_surveyq.core.domains import Domains
-from pd_surveyq.design import groups
-from pd_surveyq.design.groups import By, Groups, Key
+from pd_surveyq.design.columns import groups
+from pd_surveyq.design.columns.groups import By, Groups, Key
+from pd_surveyq.design.columns.where import read_where
 from pd_surveyq.design.reading import SurveyFrame, read_survey
 from pd_surveyq.estimation.arguments import Arguments, read_methods, read_seed
 from pd_surveyq.estimation.outcomes import Outcome, read_outcomes
@@ -102,7 +103,7 @@ class InMemory:
             keys += groups.read_keys(frame, By([between]))
         kept = survey.is_unit
         if call.where is not None:
-            kept = kept & groups.read_where(frame, call.where)
+            kept = kept & read_where(frame, call.where)
         outcomes = read_outcomes(frame, columns, survey.design, [key.name for key in keys])
         for outcome in outcomes:
             if len(outcome.labels) > 1:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.core.rules import Binned, as_rule
-from pd_surveyq.design.groups import By
+from pd_surveyq.design.columns.groups import By
 from pd_surveyq.errors import listing, nearest, warn
 from pd_surveyq.estimation.arguments import read_numbers, read_q
 from pd_surveyq.statistics import STATISTICS, Estimand, Statistic

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pd_surveyq import memory
 from pd_surveyq.core.arrays import Ints, compact, divide
-from pd_surveyq.design.groups import By, Key, key_values, result_bytes
+from pd_surveyq.design.columns.groups import By, Key, key_values, result_bytes
 from pd_surveyq.results import flags
 from pd_surveyq.results.convert.dataset import to_xarray
 from pd_surveyq.results.frames.assemble import frame_of, text

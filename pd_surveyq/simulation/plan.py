@@ -10,7 +10,7 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools, Ints, cross, order_by_code, owners, starts_of
 from pd_surveyq.design import columns
-from pd_surveyq.design.groups import read_where
+from pd_surveyq.design.columns.where import read_where
 from pd_surveyq.errors import DesignError, listing
 from pd_surveyq.estimation.arguments import read_seed
 from pd_surveyq.simulation.sampler import TRIALS, Sampler, generator

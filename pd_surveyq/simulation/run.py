@@ -11,7 +11,8 @@ import xarray as xr
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.core.rules import Binned
-from pd_surveyq.design import groups
+from pd_surveyq.design.columns import groups
+from pd_surveyq.design.columns.where import read_where
 from pd_surveyq.design.metadata import KEY, StoredDesign
 from pd_surveyq.docstrings import with_shared_parameters
 from pd_surveyq.errors import check_choice, warn
@@ -177,7 +178,7 @@ def simulate(
     sampler = read_plan(plan, population)
     _warn_of_weights(population)
     keys = groups.read_keys(population, call.by)
-    kept = np.ones(len(population), bool) if where is None else groups.read_where(population, where)
+    kept = np.ones(len(population), bool) if where is None else read_where(population, where)
     (grouping,) = groups.groupings(keys, kept, call.by)
     if not isinstance(column, Hashable):
         raise TypeError(f"column is the name of one column, not {type(column).__name__}.")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pd_surveyq.core import arrays, batches, sorting, sums, threads
-from pd_surveyq.design import stages
+from pd_surveyq.design.record import stages
 from pd_surveyq.variance import replicate_weights
 from tests import plain
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.design.groups import TOTAL
+from pd_surveyq.design.columns.groups import TOTAL
 from pd_surveyq.results.frames import structure
 from pd_surveyq.results.frames.structure import number_rows
 

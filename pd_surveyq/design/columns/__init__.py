@@ -1,0 +1,28 @@
+"""The one place where a frame's columns are read: as numbers, labels, groups or a filter."""
+
+from pd_surveyq.design.columns.labels import factorize, identifiers, plain_label, wholly_empty
+from pd_surveyq.design.columns.lookup import as_labels, get, has_column, native_arrays, rows_phrase
+from pd_surveyq.design.columns.numeric import (
+    count_numbers,
+    is_numeric,
+    may_be_text,
+    numbers,
+    refuse_stata_missing,
+)
+
+__all__ = [
+    "as_labels",
+    "count_numbers",
+    "factorize",
+    "get",
+    "has_column",
+    "identifiers",
+    "is_numeric",
+    "may_be_text",
+    "native_arrays",
+    "numbers",
+    "plain_label",
+    "refuse_stata_missing",
+    "rows_phrase",
+    "wholly_empty",
+]

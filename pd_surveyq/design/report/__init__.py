@@ -1,0 +1,1 @@
+"""Describe a design to a reader, and to other programs."""

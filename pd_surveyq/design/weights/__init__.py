@@ -1,0 +1,1 @@
+"""Replicate and calibrated weights: finding their columns, and making new ones."""
