@@ -8,6 +8,7 @@ import importlib as _importlib
 import typing as _typing
 
 from pd_surveyq import docstrings as _docstrings
+from pd_surveyq import old_paths as _old_paths  # noqa: F401
 from pd_surveyq.accessor import SurveyAccessor
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.design.metadata import Design

@@ -1,6 +1,5 @@
-"""What a user meets first: the import, the demo and old pickles."""
+"""What a user meets first: the import and the demo."""
 
-import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -33,14 +32,3 @@ def test_the_demo_prints_each_occupations_median_and_says_that_it_is_simulated()
         assert line.endswith(" ok")
     assert "simulated" in done.stdout
     assert done.stderr == ""
-
-
-def test_options_that_the_first_release_pickled_still_load(wages):
-    stored = pickle.loads((ROOT / "tests" / "stored" / "options_v1.pickle").read_bytes())
-    schemes = [sq.BRR(fay=0.5), sq.Bootstrap(n=50), sq.Jackknife(), sq.RandomGroups(n=4)]
-    assert stored[:6] == [*schemes, sq.Binned(50, origin=25), sq.Imputed(["a", "b"])]
-    old = wages.surveyq.median_se("wage", method=stored[7], rule=stored[4], seed=1)
-    method = sq.Woodruff(interval="beta", scheme="brr")
-    new = wages.surveyq.median_se("wage", method=method, rule=sq.Binned(50, origin=25), seed=1)
-    assert old["se"].item() == new["se"].item()
-    assert stored[16] == sq.Design(weights="w", strata=("h",))

@@ -51,7 +51,9 @@ def _leading_total(read: ReplicateArrays) -> float:
     return sum(map(total, read[:_LEADING]))
 
 
-def of_replicates(read: ReplicateArrays, weights: Floats, rows: ReplicateRows) -> ReplicateFingerprint:
+def of_replicates(
+    read: ReplicateArrays, weights: Floats, rows: ReplicateRows
+) -> ReplicateFingerprint:
     """Record the main weight's sums, and its value in some witness rows."""
     hashes, first = np.unique(_hash_rows(rows.replicates), return_index=True)
     return ReplicateFingerprint(
