@@ -15,6 +15,7 @@ from pd_surveyq.dask.pairs import Pairs
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.linearization import Linearization
 from pd_surveyq.variance.members import Members
+from pd_surveyq.variance.stage import Stage
 
 _AT_ONCE = 10  # influences in one pass, each of which has a term for every row of a chunk
 
@@ -49,11 +50,14 @@ class OfPairs(Linearization):
         return pairs.sum(found.squares * scale), pairs.largest(largest * scale)
 
     def covariance(self, influences: Sequence[Any]) -> Covariance:
-        found = super().covariance(self._means(influences)[0])
-        if self.members[-1].stage.clustered:
+        means, last = self._means(influences)[0], self.members[-1]
+        found = super().covariance(means)
+        if last.stage.clustered:
             return found
-        parts = [(self.domains, influences, self.averaging(self.members[-1]))]
-        return WithRows(found.matrix, found.kernel, parts)
+        centres = [self._centres(last, each * self.domains.weights) for each in means]
+        keys = last.part_domain * len(last.stage.sampled) + last.part_stratum
+        part = RowTerms(influences, self.averaging(last), keys, np.transpose(centres))
+        return WithRows(found.matrix, found.kernel, [(self.domains, part)])
 
     def _stage_terms(self, members: Members, terms: Floats) -> list[Any]:
         by_unit, by_stratum = super()._stage_terms(members, terms)
@@ -61,10 +65,32 @@ class OfPairs(Linearization):
 
 
 @dataclass(frozen=True)
+class RowTerms:
+    """What a worker needs to find each row's term in the covariances of one column."""
+
+    influences: Sequence[Piecewise]
+    averaging: Floats  # (domains,)
+    keys: Ints  # (parts,) domain × strata + stratum, ascending
+    centres: Floats  # (parts, k)
+
+    def of(self, rows: Entries, stage: Stage) -> Floats:
+        """Return √multiplier × (weight × influence − centre), as (rows, k)."""
+        z = np.column_stack([rows.weights * each.on(*rows[:2]) for each in self.influences])
+        stratum = stage.unit[rows.unit]
+        if self.centres.any():
+            z -= self.centres[self.keys.searchsorted(rows.domain * len(stage.sampled) + stratum)]
+        return np.asarray(
+            z * np.sqrt(stage.multiplier[stratum] * self.averaging[rows.domain])[:, None]
+        )
+
+
+@dataclass(frozen=True)
 class WithRows(Covariance):
     """Where rows are the units, `matrix` lacks their terms. A pass adds Σ multiplier·z·z′."""
 
-    parts: list[tuple[Pairs, Sequence[Piecewise], Floats]]  # the last is each domain's averaging
+    parts: list[tuple[Pairs, RowTerms]]
+
+    _terms_are_complete = False
 
     def _stacked(self, parts: Sequence[Self]) -> Self:
         return replace(super()._stacked(parts), parts=[p for each in parts for p in each.parts])
@@ -75,17 +101,17 @@ class WithRows(Covariance):
 
     @cached_property
     def _products_of_rows(self) -> Any:
-        pairs, parts = self.parts[0][0], [(p.reader.coding, f, a) for p, f, a in self.parts]
-        multiplier = pairs.sample.stages[-1].multiplier[pairs.sample.stages[-1].unit]
+        pairs, parts = self.parts[0][0], [(p.reader.coding, own) for p, own in self.parts]
+        stage = pairs.sample.stages[-1]
 
         def summarize(first: Entries) -> Any:
             blocks, places = [], np.arange(len(first.chunk.key))
-            for coding, influences, averaging in parts:
-                rows, k = coding.entries(first.chunk), len(influences)
-                scale = rows.weights * np.sqrt(multiplier[rows.unit] * averaging[rows.domain])
-                z = np.ravel([scale * each.on(*rows[:2]) for each in influences], order="F")
-                where = places[rows.rows].repeat(k), spans(rows.domain * k, np.full(len(scale), k))
-                blocks.append(scipy.sparse.csr_array((z, where), (len(places), k * len(averaging))))
+            for coding, own in parts:
+                rows, k = coding.entries(first.chunk), len(own.influences)
+                z = own.of(rows, stage)
+                where = places[rows.rows].repeat(k), spans(rows.domain * k, np.full(len(z), k))
+                shape = (len(places), k * len(own.averaging))
+                blocks.append(scipy.sparse.csr_array((z.ravel(), where), shape))
             terms = scipy.sparse.hstack(blocks, format="csr")
             return (terms.T @ terms).tocsr()
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Floats, Ints, divide
+from pd_surveyq.core.rounding import without_noise
+from pd_surveyq.core.threads import slices
 
 _ESTIMATES_AT_ONCE = 512
 _OFTEN = 16  # pairs
+_CANCELS = 1e-6  # a variance below this share of its two parts' has lost digits
 
 Products = list[tuple[Any, Any]]  # pairs (a, b) of matrices, dense or sparse, that stand for Σ a·b′
 
@@ -54,6 +57,8 @@ class Covariance:
     matrix: Any  # L, (estimates, terms), dense or sparse; estimates run by domain, then by q
     kernel: Kernel | Any  # M, (terms, terms), sparse
 
+    _terms_are_complete: ClassVar[bool] = True  # false where a subclass adds to L·M·Lᵀ
+
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
         """Join the estimates of several columns or groupings of one design."""
@@ -81,14 +86,15 @@ class Covariance:
 
     def _paired(self, first: Ints, second: Ints) -> Floats:
         result = np.empty(len(first))
-        step = _ESTIMATES_AT_ONCE
-        if not scipy.sparse.issparse(self.kernel):
-            step = min(step, self.kernel.estimates_at_once)
-        for start in range(0, len(first), step):
-            left = self.matrix[first[start : start + step]]
-            right = left if second is first else self.matrix[second[start : start + step]]
-            result[start : start + step] = row_products(self._products(left, right))
+        for part in self._slices(len(first)):
+            left = self.matrix[first[part]]
+            right = left if second is first else self.matrix[second[part]]
+            result[part] = row_products(self._products(left, right))
         return result
+
+    def _slices(self, count: int) -> list[slice]:
+        most = getattr(self.kernel, "estimates_at_once", _ESTIMATES_AT_ONCE)
+        return slices(count, min(most, _ESTIMATES_AT_ONCE))
 
     def _products(self, left: Any, right: Any) -> Products:
         if scipy.sparse.issparse(self.kernel):
@@ -105,12 +111,37 @@ class Covariance:
         spread = np.sqrt(self.variances())
         return divide(self.covariance(first, second), spread[first] * spread[second], 0).clip(-1, 1)
 
+    def se_of_sum(
+        self, first: Ints, second: Ints, u: Floats, v: Floats, correlation: Floats
+    ) -> Floats:
+        """Return the standard deviation of u·e₁ + v·e₂, for the pairs' standardized errors e.
+
+        Where the two nearly cancel, their terms are added before they are squared.
+        """
+        variance = u**2 + v**2 + 2 * correlation * u * v
+        close = np.flatnonzero(variance < _CANCELS * (u**2 + v**2))
+        if not len(close) or not self._terms_are_complete:
+            return np.asarray(np.sqrt(without_noise(variance, u**2 + v**2).clip(min=0)))
+        spread = np.sqrt(self.variances())
+        for part in self._slices(len(close)):
+            chosen = close[part]
+            a, b = (
+                scipy.sparse.diags_array(x.take(chosen) / spread[places.take(chosen)])
+                @ self.matrix[places.take(chosen)]
+                for x, places in ((u, first), (v, second))
+            )
+            terms = a + b
+            products = self._products(terms, terms)
+            squares = row_products([(abs(left), abs(right)) for left, right in products])
+            variance.put(chosen, without_noise(row_products(products), squares))
+        return without_noise(np.sqrt(variance.clip(min=0)), np.hypot(u, v))
+
     def correlations(self, estimates: Ints) -> Floats:
         """Return the whole matrix of these estimates' correlations, filled a band at a time."""
         size, every = len(estimates), np.arange(self.matrix.shape[0])
         chosen = self.matrix if np.array_equal(estimates, every) else self.matrix[estimates]
         products = [(_quickest(a), _quickest(b.T)) for a, b in self._products(chosen, chosen)]
-        bands = [slice(i, i + _ESTIMATES_AT_ONCE) for i in range(0, size, _ESTIMATES_AT_ONCE)]
+        bands = slices(size, _ESTIMATES_AT_ONCE)
         matrix = np.zeros((size, size))
         for band in bands:
             for a, b in products:
@@ -136,6 +167,8 @@ class Chained(Covariance):
     base: Covariance
     places: Ints  # (estimates, inputs)
     slopes: Floats  # (estimates, inputs)
+
+    _terms_are_complete = False
 
     def covariance(self, first: Ints, second: Ints) -> Floats:
         left, right = np.broadcast_arrays(self.places[first, :, None], self.places[second, None])

@@ -14,10 +14,11 @@ import numpy as np
 import scipy
 
 from pd_surveyq import memory
-from pd_surveyq.core.arrays import Floats, Ints, gather, sum_by
+from pd_surveyq.core.arrays import Bools, Floats, Ints, gather, sum_by
 from pd_surveyq.core.batches import Batch, joined
-from pd_surveyq.core.domain_rows import DomainRows
+from pd_surveyq.core.domain_rows import DomainRows, Unsorted
 from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.rounding import is_noise, without_noise
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.members import Members
 from pd_surveyq.variance.residuals import CalibratedKernel, MarginSums, Residuals
@@ -27,7 +28,7 @@ from pd_surveyq.variance.stage import Stage
 Influence = Piecewise | Floats  # a function of the value, or one number for each row
 
 _BYTES_PER_TOTAL = 54  # as measured: three copies of a sparse entry are alive at once
-_NOISE = 1e-13  # a calibration that leaves this share of a variance leaves only rounding
+_SWAMPED = 1e-7  # a variance below this share of the squares that cancel in it has lost digits
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,59 @@ class Linearization:
 
         `mean_zero` says that the totals have mean 0 in the population, if not in the sample.
         """
-        residuals = self.sample.residuals
         weighted = [self.weighted(influence) for influence in influences]
+        if self.sample.residuals is not None:
+            variance, swamped = self._after_calibration(influences)
+            for domain, k in np.argwhere(swamped):
+                terms = self._in_frame(weighted[k], domain)
+                found = self._everyone._after_calibration([self._residual(terms)])[0].item()
+                variance[domain, k] = 0 if is_noise(found**0.5, np.linalg.norm(terms)) else found
+            return variance
 
         def in_batch(batch: Batch) -> Floats:
             stages = [members.within(batch) for members in self.members]
-            if residuals is None:
-                return np.array([self._plain(stages, z(batch), mean_zero) for z in weighted]).T
-            by_margin = self._margin_sums(residuals, batch)
-            found = [self._calibrated(residuals, stages, by_margin, z(batch)) for z in weighted]
-            return np.array(found).T
+            return np.array([self._plain(stages, z(batch), mean_zero) for z in weighted]).T
 
         return joined(self.domains.map(in_batch))
+
+    def _after_calibration(self, influences: Sequence[Influence]) -> tuple[Floats, Bools]:
+        """Return the variances, and mark those that must be found again from each row's residual.
+
+        That happens when the margins explain nearly all of a column, such as a large constant.
+        """
+        residuals, weighted = self.sample.residuals, [self.weighted(each) for each in influences]
+        assert residuals is not None
+
+        def in_batch(batch: Batch) -> Floats:
+            stages = [members.within(batch) for members in self.members]
+            by_margin = self._margin_sums(residuals, batch)
+            found = [self._calibrated(residuals, stages, by_margin, z(batch)) for z in weighted]
+            return np.transpose(found, (2, 1, 0))
+
+        variance, squares = joined(self.domains.map(in_batch)).swapaxes(0, 1)
+        swamped = (variance < _SWAMPED * squares) & [*map(_follows_values, influences)]
+        if swamped.any():  # a constant or a 0/1 column has no fine detail to lose
+            least, most = self.domains.least, self.domains.most
+            swamped &= ((least < most) & ((least != 0) | (most != 1)))[:, None]
+        return without_noise(variance, squares).clip(min=0), swamped
+
+    @cached_property
+    def _everyone(self) -> "Linearization":
+        """All the weighted rows as one domain, since each has a residual."""
+        weights = self.sample.weights
+        rows = Unsorted.find(np.zeros(len(weights), np.intp), 1, weights, weights)
+        return Linearization(self.sample, rows)
+
+    def _in_frame(self, weighted: Callable[[Batch], Floats], domain: int) -> Floats:
+        """Return one domain's weight × influence, with 0 in the frame's other rows."""
+        terms = weighted(self.domains.whole) * (self.domains.domain == domain)
+        return self.domains.spread(terms, len(self.sample.weights), 0)
+
+    def _residual(self, terms: Floats) -> Floats:
+        """Return the terms' residuals from the margins, as an influence in `_everyone`."""
+        assert self.sample.residuals is not None
+        rows = self._everyone.domains
+        return np.asarray(rows.take(self.sample.residuals.of_rows(terms)) / rows.weights)
 
     def _margin_sums(self, residuals: Residuals, batch: Batch) -> MarginSums:
         rows, domain = self.domains.rows[batch.rows], self.domains.domain_in(batch)
@@ -79,9 +121,9 @@ class Linearization:
 
     def _calibrated(
         self, residuals: Residuals, stages: Sequence[Members], by_margin: MarginSums, terms: Floats
-    ) -> Floats:
-        """Return the variance of the terms' residuals from the margins."""
-        plain, sums = np.zeros(stages[0].n_domains), []
+    ) -> tuple[Floats, Floats]:
+        """Return the variance of the terms' residuals, and the squares that cancel in it."""
+        (plain, of_means), sums = np.zeros((2, stages[0].n_domains)), []
         for members in stages:
             stage, totals = members.stage, members.unit_totals(terms)
             plain += self._between_units(members, totals)
@@ -91,8 +133,9 @@ class Linearization:
             parts = members.part_totals(totals)
             shape = (members.n_domains, len(stage.sampled))
             sums.append(_sparse(parts, members.part_domain, members.part_stratum, shape))
-        variance = plain + residuals.added_variance([*sums, *by_margin(terms)])
-        return np.where(variance <= _NOISE * plain, 0, variance)
+            factor = (stage.multiplier * stage.centring)[members.part_stratum]
+            of_means += sum_by(members.part_domain, factor * parts**2, members.n_domains)
+        return plain + residuals.added_variance([*sums, *by_margin(terms)]), plain + of_means
 
     def _plain(self, stages: Sequence[Members], terms: Floats, mean_zero: bool) -> Floats:
         totals = Members.unit_totals if mean_zero else self._unit_totals
@@ -118,15 +161,33 @@ class Linearization:
         """Return one stage's variance. Units with no member of the domain count as zeros."""
         stage, stratum = members.stage, members.part_stratum
         mean = members.part_totals(totals) * stage.centring[stratum]
-        if stage.numbered or (count := self.domains.repeats()) is None:
-            deviations, present = totals - gather(mean, members.part), members.part_size
+        if (count := self._repeats(stage)) is None:
+            deviations = totals - gather(mean, members.part)
         else:  # each total is of several units, which count here at their mean
             deviations = (totals / count - mean.take(members.part)) * np.sqrt(count)
-            present = members.part_totals(count).astype(np.intp)
         squares = members.part_totals(np.square(deviations, out=deviations))
-        squares += (stage.sampled[stratum] - present) * mean**2
+        squares += (stage.sampled[stratum] - self._present(members)) * mean**2
+        squares[is_noise(np.sqrt(squares / stage.sampled[stratum]), mean)] = 0
         squares *= stage.multiplier[stratum]
         return sum_by(members.part_domain, squares, members.n_domains) * self.averaging(members)
+
+    def _repeats(self, stage: Stage) -> Floats | None:
+        return None if stage.numbered else self.domains.repeats()
+
+    def _present(self, members: Members) -> Ints:
+        """Count the units in each part."""
+        count = self._repeats(members.stage)
+        return members.part_size if count is None else members.part_totals(count).astype(np.intp)
+
+    def _centres(self, members: Members, totals: Floats) -> Floats:
+        """Return what to take from each unit of a part, so that Σz² − (Σz)²/n cancels nothing.
+
+        It is the mean where the domain is in all the stratum's units. Elsewhere the units without
+        a member make the variance as large as the squares.
+        """
+        stage, stratum = members.stage, members.part_stratum
+        full = self._present(members) == stage.sampled[stratum]
+        return np.where(full, members.part_totals(totals) * stage.centring[stratum], 0)
 
     def averaging(self, members: Members) -> Floats:
         """Return each domain's factor under `lonely="average"`.
@@ -148,6 +209,17 @@ class Linearization:
             f"The covariances of {width:,} estimates in each group, from {totals:,} totals each,",
             "Ask for fewer quantiles or statistics in each call.",
         )
+        matrix = self._terms(influences)
+        if residuals is not None and any(map(_follows_values, influences)):
+            matrix = self._with_residuals(matrix, influences)
+        factors = [_coefficients(s) * (s.averaging if residuals else 1) for s in self.sample.stages]
+        kernel = scipy.sparse.diags_array(np.concatenate(factors), format="csr")
+        kernel = CalibratedKernel(kernel, residuals) if residuals else kernel
+        return Covariance(scipy.sparse.csr_array(matrix), kernel)
+
+    def _terms(self, influences: Sequence[Influence]) -> Any:
+        """Return the sparse (estimates, terms) matrix of a `Covariance`."""
+        residuals, width = self.sample.residuals, len(influences)
         weighted = [self.weighted(influence) for influence in influences]
 
         def in_batch(batch: Batch) -> Any:
@@ -162,15 +234,25 @@ class Linearization:
             by_domain = np.arange(width * stages[0].n_domains).reshape(width, -1).T.ravel()
             return scipy.sparse.csr_array(scipy.sparse.vstack(blocks, format="csr"))[by_domain]
 
-        matrix = scipy.sparse.vstack(self.domains.map(in_batch), format="csr")
-        factors = [_coefficients(s) * (s.averaging if residuals else 1) for s in self.sample.stages]
-        kernel = scipy.sparse.diags_array(np.concatenate(factors), format="csr")
-        kernel = CalibratedKernel(kernel, residuals) if residuals else kernel
-        return Covariance(scipy.sparse.csr_array(matrix), kernel)
+        return scipy.sparse.vstack(self.domains.map(in_batch), format="csr")
+
+    def _with_residuals(self, matrix: Any, influences: Sequence[Influence]) -> Any:
+        """Give each swamped estimate the terms of its residuals, which have its covariances."""
+        swamped = self._after_calibration(influences)[1]
+        if not swamped.any():
+            return matrix
+        frames = (self._in_frame(self.weighted(influences[k]), d) for d, k in np.argwhere(swamped))
+        rows = [self._everyone._terms([self._residual(terms)]) for terms in frames]
+        places = np.arange(swamped.size)
+        places[swamped.ravel()] = swamped.size + np.arange(len(rows))
+        return scipy.sparse.csr_array(scipy.sparse.vstack([matrix, *rows], format="csr"))[places]
 
     def _stage_terms(self, members: Members, terms: Floats) -> list[Any]:
         """Return each domain's totals by unit, and by stratum."""
         totals, stage = self._unit_totals(members, terms), members.stage
+        if self.sample.calibration is None and (centres := self._centres(members, totals)).any():
+            count = self._repeats(stage)
+            totals = totals - gather(centres, members.part) * (1 if count is None else count)
         if stage.lonely == "average" and self.sample.calibration is None:
             totals = totals * np.sqrt(self.averaging(members))[members.domain]  # varies by domain
         shape = (members.n_domains, len(stage.stratum))
@@ -184,11 +266,14 @@ class Linearization:
     def first_stage_totals(self, influence: Influence) -> Floats:
         """Return each PSU's total of weight × residual, for a sample with one domain."""
         first = self.sample.stages[0]
-        terms: Floats = np.zeros(len(self.sample.weights))
-        terms[self.domains.rows] = self.weighted(influence)(self.domains.whole)
+        terms = self._in_frame(self.weighted(influence), 0)
         if self.sample.residuals is not None:
             terms = self.sample.residuals.of_rows(terms)
         return sum_by(first.unit, terms, len(first.stratum))
+
+
+def _follows_values(influence: Influence) -> bool:
+    return not isinstance(influence, Piecewise) or influence.slopes is not None
 
 
 def _sparse(entries: Floats, row: Ints, column: Ints, shape: tuple[int, int]) -> Any:
