@@ -18,6 +18,7 @@ from pd_surveyq.dask.sums import Tally
 from pd_surveyq.dask.units import UnitCounts, design_labels, row_weights
 from pd_surveyq.design.metadata import Design
 from pd_surveyq.estimation.outcomes import Outcome
+from pd_surveyq.variance.replicate_weights import MainScale
 
 Summary = TypeVar("Summary")
 
@@ -131,7 +132,7 @@ class Reader:
 
     chunks: Chunks
     coding: Coding
-    audit: Callable[[dict[Hashable, float]], None]  # is shown replicates' totals
+    main_scale: MainScale | None  # of the replicates, if there are any
     _seen: list[int] | None = None  # a checksum of the first pass
 
     def among(self, groups: Ints) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, run_starts, summer
 from pd_surveyq.core.rules import Interpolated, Rule
+from pd_surveyq.core.threads import slices
 from pd_surveyq.dask.chunks import Entries, Reader
 from pd_surveyq.dask.distribution import Distribution, ends, read_by_rule, refine
 from pd_surveyq.dask.histogram import Histogram, Split
@@ -15,7 +16,7 @@ from pd_surveyq.dask.passes import setting
 from pd_surveyq.dask.sums import Sums
 from pd_surveyq.design.weights import replicate_columns
 from pd_surveyq.variance.quantile_search import NEGLIGIBLE
-from pd_surveyq.variance.replicate_weights import NO_WEIGHT
+from pd_surveyq.variance.replicate_weights import NO_WEIGHT, rescaled
 
 # These set the cost, never the result. z is a distance from q in shares, times √n.
 _FURTHEST = 16  # the z beyond which all rows share a cell: 32 standard errors without clustering
@@ -28,11 +29,15 @@ Terms = Callable[[Entries], tuple[Ints, Callable[[int, Floats], list[Floats]]]]
 def batches(reader: Reader, cells: int) -> Iterator[range]:
     """Cut the replicates so that their sums by cell stay small. Most calls need one batch."""
     count, step = len(reader.chunks.design.replicates), max(8 * setting("cells") // cells, 1)
-    return (range(first, min(first + step, count)) for first in range(0, count, step))
+    if step < count:  # no batch will have all the totals that settle the replicates' scale
+        cell_sums(reader, range(count), 1, lambda rows: (rows.domain * 0, lambda _, w: [w]))
+    return (range(count)[part] for part in slices(count, step))
 
 
-def weights_of(rows: Entries, labels: tuple[Hashable, ...]) -> Iterator[tuple[Floats, float]]:
-    """Yield each replicate's weights on the entries, and its total over the whole chunk."""
+def weights_of(
+    rows: Entries, labels: tuple[Hashable, ...], factor: float
+) -> Iterator[tuple[Floats, float]]:
+    """Yield each replicate's rescaled weights on the entries, and its own total in the chunk."""
     frame, main = rows.chunk.rows, rows.chunk.weights
     for label, column in zip(labels, replicate_columns.arrays(frame, labels), strict=True):
         with np.errstate(invalid="ignore"):
@@ -40,24 +45,27 @@ def weights_of(rows: Entries, labels: tuple[Hashable, ...]) -> Iterator[tuple[Fl
         if not np.isfinite(total):
             replicate_columns.refuse_missing(frame, label, column, main)
             total = column[main > 0].sum(dtype=float)
-        yield column[rows.rows].astype(float, copy=False), float(total)
+        yield rescaled(column[rows.rows].astype(float, copy=False), factor), float(total)
 
 
 def cell_sums(reader: Reader, batch: range, cells: int, terms: Terms) -> Floats:
     """Run one pass, and return sums of shape (terms, replicates, cells)."""
     labels = reader.chunks.design.replicates[batch.start : batch.stop]
+    assert reader.main_scale is not None
+    factor = reader.main_scale.factor
 
     def summarize(rows: Entries) -> tuple[Floats, Floats]:
         cell, make = terms(rows)
         add_up, sums, totals = summer(cell, cells), [], []
-        for r, (weights, total) in zip(batch, weights_of(rows, labels), strict=True):
+        for r, (weights, total) in zip(batch, weights_of(rows, labels, factor), strict=True):
             sums.append([add_up(each) for each in make(r, weights)])
             totals.append(total)
         return np.array(sums).swapaxes(0, 1), np.array(totals)
 
     sums, totals = reader.sum(summarize, further=labels)
-    reader.audit(dict(zip(labels, totals, strict=True)))
-    return sums
+    if len(labels) == len(reader.chunks.design.replicates):
+        reader.main_scale.check(totals)
+    return sums if reader.main_scale.factor == factor else cell_sums(reader, batch, cells, terms)
 
 
 def replicate_quantiles(distribution: Distribution, rule: Rule, q: Floats) -> tuple[Floats, Floats]:
@@ -113,12 +121,13 @@ def _look(reader: Reader, batch: range, cells: Histogram, chosen: Histogram, spl
     needed, used = np.unique(replicate), np.flatnonzero(crossed.any(axis=0))
     labels = tuple(reader.chunks.design.replicates[batch[r]] for r in needed)
     cells, crossed = cells.take(used), crossed[:, used]
+    factor = reader.main_scale.factor if reader.main_scale else 1.0
 
     def summarize(rows: Entries) -> Sums:
         cell = cells.find(rows.domain, rows.values)
         near, parts = np.flatnonzero(cell >= 0), []
         cell = cell[near]
-        for r, (weights, _) in zip(needed, weights_of(rows, labels), strict=True):
+        for r, (weights, _) in zip(needed, weights_of(rows, labels, factor), strict=True):
             own = near[crossed[r].take(cell)]
             found = chosen.find(rows.domain[own] + r * size, rows.values[own])
             counted = (found >= 0) & (np.abs(weights[own]) > NEGLIGIBLE)

@@ -1,8 +1,8 @@
 """A call on a Dask frame. Its first pass finds the units and the groups."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,16 +12,15 @@ from pd_surveyq.core.arrays import Floats, Ints
 from pd_surveyq.dask import attach, passes, refusals
 from pd_surveyq.dask.attach import DaskFrame, stack, without_rows
 from pd_surveyq.dask.chunks import Chunk, Chunks, Coding, Reader
-from pd_surveyq.dask.declare import audit_replicates
 from pd_surveyq.dask.domain_sample import PartitionedSample
 from pd_surveyq.dask.pairs import Pairs
+from pd_surveyq.dask.rescaling import PartitionedRescaling
 from pd_surveyq.dask.selection import Selection
 from pd_surveyq.dask.sums import Tally
 from pd_surveyq.design import columns
 from pd_surveyq.design.columns import groups
 from pd_surveyq.design.columns.groups import By, Groups
 from pd_surveyq.design.reading import check_columns_remain, warn_of_changes
-from pd_surveyq.design.weights.replicate_columns import compare_totals
 from pd_surveyq.estimation.arguments import Arguments, read_methods, read_seed
 from pd_surveyq.estimation.outcomes import ROWS, Outcome, read_outcomes
 from pd_surveyq.estimation.request import Request
@@ -37,7 +36,6 @@ class PartitionedRequest(Request):
     chunks: Chunks
     table: pd.DataFrame  # the distinct keys
     units: pd.DataFrame
-    totals: dict[Hashable, float] = field(default_factory=dict)  # the replicates', as passes go
 
     _kind: ClassVar[type[DomainSample]] = PartitionedSample
 
@@ -54,15 +52,9 @@ class PartitionedRequest(Request):
         if design.weights is None and design.fpc:
             derived = sample.weights / self.survey.count_rows().units
         coding = Coding(outcome, self.table, group, self.units, derived)
-        rows = Pairs(Reader(self.chunks, coding, self._audit), sample)
+        scale = sample.replicates.main_scale if isinstance(sample.replicates, Columns) else None
+        rows = Pairs(Reader(self.chunks, coding, scale), sample)
         return self._sample(outcome, sample, rows, pooled)
-
-    def _audit(self, totals: dict[Hashable, float]) -> None:
-        """Hold the replicates' totals against the main weight's, once they are all known."""
-        known = len(self.totals)
-        self.totals.update(totals)
-        if known < len(self.totals) == len(self.survey.design.replicates):
-            compare_totals(np.array([*self.totals.values()]), float(self.survey.weights.sum()))
 
     def column(self, label: Hashable) -> None:
         refusals.check_numbers(without_rows(self.chunks.frame)[label])
@@ -106,9 +98,7 @@ class Partitioned:
                 break
         survey = units.survey(empty, declared, recorded=True)
         if isinstance(own := survey.samples[0].replicates, Columns):
-            own.rescaling = cache(
-                lambda: audit_replicates(frame, survey).replicates().total_factor()
-            )
+            own.main_scale = PartitionedRescaling(frame, survey)
         warn_of_changes(survey)
 
         table = Tally.of(stack([kept.keys, every.keys]))[1].keys  # the kept keys come first

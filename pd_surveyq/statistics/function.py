@@ -61,6 +61,8 @@ class Function(Statistic):
                 f"The function {self}() needs replicates, and this design has none. Declare them "
                 "with design(replicates=...), or pass method='bootstrap', 'brr' or 'jackknife'."
             )
+        replication.replicates.insist_on_scale()
+        replication.totals(None)  # settles the scale before the function sees a replicate
         estimate = self._apply(data.domains, "")[:, None]
         progress, lock = (
             Progress(len(replication.replicates), f"{self}() in replicates"),

@@ -55,7 +55,5 @@ class Size(Total):
 
 
 def _on_main_scale(replication: Replication, function: Piecewise | None) -> tuple[Floats, Floats]:
-    """Unlike a ratio, a total changes if the main weight is rescaled without its replicates."""
-    weights, totals = replication.totals(function)
-    factor = replication.replicates.total_factor()
-    return weights * factor, totals * factor
+    replication.replicates.insist_on_scale()
+    return replication.totals(function)

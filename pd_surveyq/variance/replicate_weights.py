@@ -79,8 +79,22 @@ class Block(Protocol):
         """Return replicate b's weights on the frame's rows `rows[starts[b]:starts[b + 1]]`."""
 
 
+class MainScale(Protocol):
+    """The factor that puts replicate columns on the scale of a main weight that was rescaled."""
+
+    @property
+    def factor(self) -> float:
+        """The factor, as far as it is known. `check` may correct it."""
+
+    def check(self, totals: Floats) -> None:
+        """Check the columns' totals, which each pass computes anyway."""
+
+    def insist(self) -> None:
+        """Note that a result depends on the weights' scale, so that an estimated factor warns."""
+
+
 class Replicates(ABC):
-    """A set of replicate weights."""
+    """A set of replicate weights, on the scale of the main weight."""
 
     formula: Formula
     inconsistent: bool = False  # true when their quantiles give an inconsistent variance
@@ -110,13 +124,8 @@ class Replicates(ABC):
     def negative_rows(self) -> Ints:
         """Return the frame's rows that have a negative weight in some replicate."""
 
-    def total_factor(self) -> float:
-        """Return what to multiply a replicate's totals by, to put them on the main weight's scale.
-
-        It is 1 unless the main weight alone was rescaled, which leaves quantiles, means and other
-        ratios as they are. Ask only for a total, and after `map`: it warns if it has to estimate.
-        """
-        return 1.0
+    def insist_on_scale(self) -> None:  # noqa: B027
+        """Say, before a pass, that a result depends on the weights' scale, as a total does."""
 
     def _blocks(self, size: int, most: int) -> list[slice]:
         return slices(len(self), min(max(_BLOCK // max(size, 1), 1), most))
@@ -128,17 +137,21 @@ class Columns(Replicates):
 
     columns: Sequence[NDArray[Any]]
     formula: Formula
-    audit: Callable[[Floats], None]  # checks the columns' totals, which each pass computes anyway
+    main_scale: MainScale
     inconsistent: bool = False
     kind: str | None = None
     generated: bool = False
-    rescaling: Callable[[], float] | None = None  # answers `total_factor`
 
-    def total_factor(self) -> float:
-        return self.rescaling() if self.rescaling else 1.0
+    def insist_on_scale(self) -> None:
+        self.main_scale.insist()
+
+    def settled_factor(self) -> float:
+        """Return the factor for a reader that takes the columns themselves."""
+        self.main_scale.check(np.array([column.sum(dtype=float) for column in self.columns]))
+        return self.main_scale.factor
 
     def map(self, job: Callable[[Block], _Result], cells: Cells, size: int = 0) -> list[_Result]:
-        n_rows = len(self.columns[0])
+        n_rows, factor = len(self.columns[0]), self.main_scale.factor
         cell, n_cells = cells.by_row(n_rows), len(cells) + 1
         totals, matrix = np.empty(len(self)), self._matrix
         add_up = summer(cell, n_cells) if matrix is None else None
@@ -152,11 +165,13 @@ class Columns(Replicates):
             totals[chosen] = sums.sum(axis=1)
             if not np.isfinite(sums[:, :-1]).all():  # the audit refuses these weights, by name
                 return None
-            return job(_ColumnBlock(chosen, columns, sums[:, :-1]))
+            return job(_ColumnBlock(chosen, columns, sums[:, :-1], factor))
 
         most = 4 if n_rows >= SPARSE_FROM else len(self)  # enough blocks for the threads to share
         results = map_threads(run, self._blocks(max(size, len(cells)), most), n_rows)
-        self.audit(totals)
+        self.main_scale.check(totals)
+        if self.main_scale.factor != factor:  # only the totals showed it
+            return self.map(job, cells, size)
         return [result for result in results if result is not None]
 
     def totals(self, domains: DomainRows, terms: Floats | None) -> tuple[Floats, Floats]:
@@ -174,8 +189,9 @@ class Columns(Replicates):
             add_both, blocks = product_summer(cell, size, factor), self._blocks(size, SIDE_BY_SIDE)
             sums = map_threads(lambda block: add_both(self.columns[block]), blocks, n_rows)
             weights, totals = np.concatenate(sums).swapaxes(0, 1)
-        self.audit(weights.sum(axis=1))
-        return weights[:, :-1], totals[:, :-1]
+        self.main_scale.check(weights.sum(axis=1))
+        scale = self.main_scale.factor
+        return rescaled(weights[:, :-1], scale), rescaled(totals[:, :-1], scale)
 
     @cached_property
     def _matrix(self) -> Floats | None:
@@ -195,15 +211,22 @@ class _ColumnBlock:
     chosen: slice
     columns: Sequence[NDArray[Any]] | Floats
     cell_sums: Floats
+    factor: float
 
     def sums(self) -> Floats:
-        return self.cell_sums
+        return rescaled(self.cell_sums, self.factor)
 
     def weights(self, rows: Ints, starts: Ints) -> Floats:
         if isinstance(self.columns, np.ndarray):
-            return self.columns[owners(sizes_of(starts)), rows]
+            return rescaled(self.columns[owners(sizes_of(starts)), rows], self.factor)
         pieces = zip(self.columns, np.split(rows, starts[1:-1]), strict=True)
-        return np.concatenate([column[chosen] for column, chosen in pieces], dtype=float)
+        taken = [column[chosen] for column, chosen in pieces]
+        return rescaled(np.concatenate(taken, dtype=float), self.factor)
+
+
+def rescaled(weights: NDArray[Any], factor: float) -> Floats:
+    """Multiply weights by the factor of a `MainScale`. The usual factor of 1 copies nothing."""
+    return weights if factor == 1 else np.multiply(weights, factor, dtype=float)
 
 
 @dataclass

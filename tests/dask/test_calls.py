@@ -114,7 +114,7 @@ def test_replicates_that_are_missing_or_out_of_scale():
     with pytest.raises(sq.DesignError, match="'r1' is missing"):
         ddf.surveyq.median_se("y")
     with pytest.warns(sq.SurveyWarning, match="totals .* disagree"):
-        ddf.fillna({"r1": 0}).assign(w=ddf["w"] * 10).surveyq.median_se("y")
+        ddf.fillna({"r1": 0}).assign(w=ddf["w"] ** 3).surveyq.median_se("y")
 
 
 def test_rows_that_change_between_passes_are_an_error():

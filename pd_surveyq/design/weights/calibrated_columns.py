@@ -18,7 +18,7 @@ from pd_surveyq.design.weights.new_columns import empty_block, refuse_taken, wit
 from pd_surveyq.errors import DesignError
 from pd_surveyq.variance.calibration import Distance, calibration_ratios
 from pd_surveyq.variance.margins import Margins
-from pd_surveyq.variance.replicate_weights import NO_WEIGHT
+from pd_surveyq.variance.replicate_weights import NO_WEIGHT, Columns, rescaled
 
 _Adjust = Callable[[NDArray[Any], Floats, str], None]
 
@@ -40,12 +40,13 @@ def with_calibrated_columns(
     refuse_taken(frame, names, "Drop or rename the columns of the earlier adjustment.")
     block = empty_block(len(names), len(frame), "Declare fewer replicate columns.")
     replicates = replicate_columns.arrays(frame, design.replicates) if design.replicates else []
+    factor = _replicate_factor(survey, distance)
     # Each stacked imputation is adjusted by itself.
     adjusters = [_adjuster(each.weights, margins, totals, distance) for each in survey.samples]
     every_row_is_written = len(adjusters) == 1 and survey.weights.all()
 
     def write(number: int) -> None:
-        column = replicates[number - 1] if number else main_weights(survey)
+        column = rescaled(replicates[number - 1], factor) if number else main_weights(survey)
         if number and not np.isfinite(column.sum(dtype=float)):
             replicate_columns.refuse_missing(frame, old[number], column, survey.weights)
         if not every_row_is_written:
@@ -68,6 +69,16 @@ def with_calibrated_columns(
         calibration=None,
     )
     return with_block(frame, names, block), adjusted
+
+
+def _replicate_factor(survey: SurveyFrame, distance: Distance) -> float:
+    """Return what puts the replicates on the main weight's scale, which bounds depend on."""
+    replicates = survey.samples[0].replicates
+    if not isinstance(replicates, Columns):
+        return 1.0
+    if distance.bounds:
+        replicates.insist_on_scale()
+    return replicates.settled_factor()
 
 
 def _adjuster(weights: Floats, margins: Margins, totals: Floats, distance: Distance) -> _Adjust:
