@@ -10,8 +10,10 @@ PACKAGE = Path(__file__).resolve().parent.parent / "pd_surveyq"
 # Each folder, and the folders that it may import. Modules at the top that import no folder, such
 # as `errors`, serve all.
 BELOW = {"core": set(), "variance": {"core"}}
-BELOW["statistics"] = BELOW["schemes"] = {"core", "variance"}
-BELOW["methods"] = {"core", "variance", "statistics", "schemes"}
+BELOW["distribution"] = BELOW["schemes"] = {"core", "variance"}
+BELOW["methods"] = {*BELOW}
+BELOW["statistics"] = {*BELOW}
+ENGINE = list(BELOW)
 BELOW["design"] = {"core", "variance", "schemes"}
 BELOW["results"] = {"core", "design"}
 BELOW["estimation"] = {*BELOW}
@@ -45,7 +47,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert wrong == set()
 
 
-@pytest.mark.parametrize("layer", ["core", "variance", "statistics", "schemes", "methods"])
+@pytest.mark.parametrize("layer", ENGINE)
 def test_the_engine_knows_only_arrays(layer):
     libraries = set().union(*(layers_imported(p)[1] for p in (PACKAGE / layer).rglob("*.py")))
     assert libraries & {"pandas", "xarray", "dask"} == set()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import pd_surveyq as sq
-from pd_surveyq.statistics.quantile import Problem
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.variance.intervals import Interval
 
 from . import published
@@ -26,8 +26,8 @@ POPULATIONS = 2000
 class AboutBootstrapMean(sq.Replicate):
     """The normal interval, centred on the mean of the replicates in place of the estimate."""
 
-    def _apply(self, problem: Problem) -> Interval:
-        found = super()._apply(problem)
+    def _apply(self, quantiles: Quantiles) -> Interval:
+        found = super()._apply(quantiles)
         bias = found.diagnostics["bias"]
         return replace(found, low=found.low + bias, high=found.high + bias)
 

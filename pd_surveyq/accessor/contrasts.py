@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pd_surveyq.accessor.base import Columns, Estimator, Keywords, Kind, Output, Statistics, Where
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.docstrings import with_shared_parameters
-from pd_surveyq.estimation import contrasts, covariance
+from pd_surveyq.estimation import compare, covariance
 from pd_surveyq.estimation.arguments import Arguments, MethodArgument
 from pd_surveyq.estimation.driver import Result
 from pd_surveyq.estimation.wanted import Wanted
@@ -112,11 +112,9 @@ class ContrastEstimators(Estimator):
         1  female    median    -49.20  17.761    0.008
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        wanted = Wanted.either(q, statistic, rule)
+        wanted = Wanted.either(q, statistic)
         source = self._source(self._frame)
-        return contrasts.compare(
-            source, column, wanted, between, reference, kind, independent, call
-        )
+        return compare.compare(source, column, wanted, between, reference, kind, independent, call)
 
     @overload
     def spread(
@@ -185,7 +183,7 @@ class ContrastEstimators(Estimator):
         0     0.9    0.1     1.403  0.026   1.351    1.457   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return contrasts.spread(self._source(self._frame), column, q, kind, call)
+        return compare.spread(self._source(self._frame), column, q, kind, call)
 
     @with_shared_parameters
     def quantile_cov(
@@ -225,4 +223,4 @@ class ContrastEstimators(Estimator):
                [ 63.,  90.]])
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed)
-        return covariance.quantile_cov(self._source(self._frame), columns, q, call)
+        return covariance.matrix(self._source(self._frame), columns, Wanted.quantiles(q), call)

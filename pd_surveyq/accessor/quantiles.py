@@ -86,7 +86,7 @@ class QuantileEstimators(Estimator):
         3    male  0.75    822.73  10.32  807.92   849.48   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return driver.tabulate(self._source(self._frame), columns, Wanted.quantiles(q, rule), call)
+        return driver.tabulate(self._source(self._frame), columns, Wanted.quantiles(q), call)
 
     @overload
     def median_se(
@@ -140,9 +140,7 @@ class QuantileEstimators(Estimator):
         1    male     762.1  10.9   742.9    786.8   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return driver.tabulate(
-            self._source(self._frame), columns, Wanted.quantiles(0.5, rule), call
-        )
+        return driver.tabulate(self._source(self._frame), columns, Wanted.quantiles(0.5), call)
 
     @overload
     def cdf_se(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pd_surveyq.accessor.base import Columns, Estimator, Keywords, Output, Statistics, Where
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.docstrings import with_shared_parameters
-from pd_surveyq.estimation import driver, proportions
+from pd_surveyq.estimation import driver
 from pd_surveyq.estimation.arguments import Arguments, MethodArgument
 from pd_surveyq.estimation.driver import Result
 from pd_surveyq.estimation.outcomes import ROWS
@@ -93,7 +93,7 @@ class StatisticEstimators(Estimator):
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
         return driver.tabulate(
-            self._source(self._frame), columns, Wanted.statistics(statistics, rule), call
+            self._source(self._frame), columns, Wanted.statistics(statistics), call
         )
 
     @overload
@@ -162,7 +162,7 @@ class StatisticEstimators(Estimator):
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
         return driver.tabulate(
-            self._source(self._frame), columns, Wanted.description(percentiles, rule), call
+            self._source(self._frame), columns, Wanted.description(percentiles), call
         )
 
     @overload
@@ -217,9 +217,7 @@ class StatisticEstimators(Estimator):
         1    male     768.3   9.8   748.6    788.0   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return driver.tabulate(
-            self._source(self._frame), columns, Wanted.statistics("mean", rule), call
-        )
+        return driver.tabulate(self._source(self._frame), columns, Wanted.statistics("mean"), call)
 
     @overload
     def total_se(
@@ -272,9 +270,7 @@ class StatisticEstimators(Estimator):
         1    male  602000.0  32000.0  537000.0  667000.0   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return driver.tabulate(
-            self._source(self._frame), columns, Wanted.statistics("total", rule), call
-        )
+        return driver.tabulate(self._source(self._frame), columns, Wanted.statistics("total"), call)
 
     @overload
     def size_se(
@@ -322,9 +318,7 @@ class StatisticEstimators(Estimator):
         1    male     783.0  42.0   698.0    868.0   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return driver.tabulate(
-            self._source(self._frame), ROWS, Wanted.statistics("size", rule), call
-        )
+        return driver.tabulate(self._source(self._frame), ROWS, Wanted.statistics("size"), call)
 
     @overload
     def proportion_se(
@@ -383,4 +377,6 @@ class StatisticEstimators(Estimator):
         1     male     0.569  0.028   0.512    0.625   ok
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
-        return proportions.proportion_se(self._source(self._frame), columns, call)
+        if columns is None:
+            raise ValueError("Name the column whose categories are wanted: proportion_se('level').")
+        return driver.tabulate(self._source(self._frame), columns, Wanted.proportions(), call)

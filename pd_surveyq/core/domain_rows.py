@@ -1,8 +1,8 @@
 """One column's rows that belong to a domain, in any order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -41,6 +41,7 @@ class DomainRows(ABC):
     values: Floats  # (rows,)
     weights: Floats  # (rows,)
     groups: Ints  # (domains,) each domain's group; a group without rows has no domain
+    others: tuple[Floats, ...] = field(default=(), kw_only=True)  # each (rows,): further columns
 
     def __len__(self) -> int:
         return len(self.groups)
@@ -79,6 +80,10 @@ class DomainRows(ABC):
     def take(self, column: NDArray[Any], batch: Batch | None = None) -> NDArray[Any]:
         """Pick the domains' rows, or a batch's, from an array that covers the whole frame."""
         return gather(column, self.rows if batch is None else self.rows[batch.rows])
+
+    def beside(self, others: Sequence[Floats]) -> Self:
+        """Add further columns, from arrays that cover the whole frame."""
+        return replace(self, others=tuple(map(self.take, others))) if others else self
 
     def spread(self, entries: NDArray[Any], n_rows: int, otherwise: float) -> NDArray[Any]:
         """Put one entry for each of the domains' rows in an array that covers the whole frame."""

@@ -1,7 +1,7 @@
 """One column's rows, sorted by domain and value, and cut into cells: ranges of values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeVar
 
@@ -106,9 +106,13 @@ class Domains(DomainRows):
         """
         count = len(weights)
         if count == 1:
-            return Domains(self.rows, self.values, weights[0], self.groups, self.starts)
-        rows, groups, sizes = (np.tile(x, count) for x in (self.rows, self.groups, self.sizes))
-        return Domains(rows, np.tile(self.values, count), weights.ravel(), groups, starts_of(sizes))
+            return replace(self, weights=weights[0])
+        rows, values, groups, sizes, *others = (
+            np.tile(x, count)
+            for x in (self.rows, self.values, self.groups, self.sizes, *self.others)
+        )
+        starts = starts_of(sizes)
+        return Domains(rows, values, weights.ravel(), groups, starts, others=tuple(others))
 
     def cut(self, values: Floats) -> Ints:
         """Find the first sorted row above each value, for values of shape (domains, k)."""

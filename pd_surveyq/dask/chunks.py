@@ -98,6 +98,7 @@ class Entries(NamedTuple):
     unit: Ints  # places in the table of units, if the pass asked for them
     chunk: Chunk
     rows: Ints | slice  # positions in the chunk
+    others: tuple[Floats, ...]  # the further columns that the statistic needs
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class Coding:
         """Pick the rows that have a domain, a value and a weight."""
         domain = self.domain[chunk.once("keys", partial(chunk.keys.places_in, self.keys))]
         domain = domain.take(chunk.key)
-        values = chunk.once(self.outcome.labels, lambda: next(self.outcome.values(chunk.rows)))
+        values, others = chunk.once(self.outcome.key, lambda: self.outcome.read(chunk.rows))
         weights = chunk.weights
         found = members_of(domain, values, weights if chunk.kept.all() else weights * chunk.kept)
         rows: Ints | slice = slice(None) if found is None else found
@@ -123,7 +124,8 @@ class Coding:
             unit = chunk.once("units", partial(chunk.units.tally.places_in, self.units))
             unit = unit.take(chunk.unit[rows])
             weights = weights if self.derived is None else self.derived.take(unit)
-        return Entries(domain[rows], values[rows], weights, unit, chunk, rows)
+        others = tuple(each[rows] for each in others)
+        return Entries(domain[rows], values[rows], weights, unit, chunk, rows, others)
 
 
 @dataclass
@@ -157,7 +159,7 @@ class Reader:
             return summarize(entries), np.array([len(entries.values), *bits])
 
         summary: Summary
-        summary, seen = self.chunks.run(job, [*coding.outcome.labels, *further], units)
+        summary, seen = self.chunks.run(job, [*coding.outcome.columns, *further], units)
         self._seen = self._seen or seen.tolist()
         if self._seen != seen.tolist():
             raise changed_meanwhile()

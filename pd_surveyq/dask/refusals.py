@@ -13,7 +13,7 @@ from pd_surveyq.methods.adjusted import Adjusted
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.replicate import Replicate
 from pd_surveyq.methods.woodruff import Woodruff
-from pd_surveyq.statistics import Estimand, Statistic
+from pd_surveyq.statistics import Statistic
 
 _IN_PANDAS = (
     "Bring the rows and columns that it needs into pandas, where the design still holds: "
@@ -44,10 +44,10 @@ def check_method(method: Method, design: Design) -> None:
     )
 
 
-def check_estimands(estimands: Sequence[Estimand]) -> None:
+def check_statistics(statistics: Sequence[Statistic]) -> None:
     """Refuse a statistic that is not made of sums and quantiles."""
-    for each in estimands:
-        if isinstance(each, Statistic) and not each._from_sums:
+    for each in statistics:
+        if not each._from_sums:
             refuse(f"The statistic {str(each)!r}")
 
 

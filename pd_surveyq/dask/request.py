@@ -22,9 +22,9 @@ from pd_surveyq.design.columns import groups
 from pd_surveyq.design.columns.groups import By, Groups
 from pd_surveyq.design.reading import check_columns_remain, warn_of_changes
 from pd_surveyq.estimation.arguments import Arguments, read_methods, read_seed
-from pd_surveyq.estimation.outcomes import ROWS, Outcome, read_outcomes
+from pd_surveyq.estimation.outcomes import ROWS, Outcome, read_others, read_outcomes
 from pd_surveyq.estimation.request import Request
-from pd_surveyq.statistics import Estimand
+from pd_surveyq.statistics import Statistic
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.replicate_weights import Columns
 
@@ -40,10 +40,10 @@ class PartitionedRequest(Request):
     _kind: ClassVar[type[DomainSample]] = PartitionedSample
 
     def samples(
-        self, outcome: Outcome, grouping: Groups, estimands: Sequence[Estimand]
+        self, outcome: Outcome, grouping: Groups, statistics: Sequence[Statistic]
     ) -> Iterator[DomainSample | None]:
-        refusals.check_estimands(estimands)
-        for own in [replace(outcome, labels=(label,)) for label in outcome.labels] or [outcome]:
+        refusals.check_statistics(statistics)
+        for own in outcome.imputations():
             pooled = partial(self._read, own, self.kept - 1, None) if self.keys else None
             yield self._read(own, grouping.codes, pooled) or None
 
@@ -73,7 +73,9 @@ class Partitioned:
 
     frame: DaskFrame
 
-    def read(self, chosen: object, call: Arguments, between: Any = None) -> Request:
+    def read(
+        self, chosen: object, call: Arguments, between: Any = None, others: Sequence[Any] = ()
+    ) -> Request:
         """Check the arguments, then read the frame once."""
         methods = read_methods(call)
         if call.seed is not None:
@@ -86,9 +88,11 @@ class Partitioned:
         check_columns_remain(empty, design)
         selection, frame = Selection.read(self.frame, call.by.keys, between, call.where)
         outcomes = read_outcomes(empty, chosen, design, selection.names, partial(_count, frame))
-        labels = list(dict.fromkeys(label for outcome in outcomes for label in outcome.labels))
+        beside = read_others(empty, others, design)
+        variables = [*outcomes, *beside.values()]
+        labels = list(dict.fromkeys(label for outcome in variables for label in outcome.labels))
 
-        imputed = [label for each in outcomes if len(each.labels) > 1 for label in each.labels]
+        imputed = [label for each in variables if len(each.labels) > 1 for label in each.labels]
         # Whether a row that looks empty is a unit may decide a count, a group or the record.
         matters = chosen is ROWS or not call.by.dropna or (first.units < first.rows).any()
         for always in (frame.columns[:0], frame.columns):
@@ -106,11 +110,11 @@ class Partitioned:
         named = [table[place].rename(name) for place, name in enumerate(selection.names)]
         keys = groups.read_keys(table, replace(call.by, keys=named[: len(named) - fixed]))
         keys += groups.read_keys(table, By(named[len(named) - fixed :]))
-        for outcome in outcomes:
+        for outcome in variables:
             if len(outcome.labels) > 1:
                 outcome.warn_if_unimputed([filled[imputed.index(each)] for each in outcome.labels])
         groupings = groups.groupings(keys, is_kept, call.by, fixed)
-        found = call, survey, outcomes, keys, groupings, methods, None, is_kept
+        found = call, survey, outcomes, beside, keys, groupings, methods, None, is_kept
         return PartitionedRequest(*found, chunks, table, units.tally.keys)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.core.arrays import Floats, Ints, divide, owners, sum_by
-from pd_surveyq.core.rules import as_rule
+from pd_surveyq.core.rules import Rule, as_rule
 from pd_surveyq.design.columns import get
 from pd_surveyq.design.reading import SurveyFrame
+from pd_surveyq.distribution.points import share_influences
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import DesignError
 from pd_surveyq.estimation.arguments import Arguments, read_q
 from pd_surveyq.estimation.request import InMemory
-from pd_surveyq.statistics.points import share_influences
 from pd_surveyq.statistics.quantile import Quantile
 from pd_surveyq.variance.domain_sample import DomainSample
 
@@ -43,10 +44,10 @@ def allocate(
     least = np.minimum(listed, minimum)
     _check_total(n, least, listed)
 
-    quantile = Quantile(points, as_rule(call.rule))
-    samples = request.samples(request.outcomes[0], request.groupings[0], [quantile])
+    rule = as_rule(call.rule)
+    samples = request.samples(request.outcomes[0], request.groupings[0], [Quantile(points)])
     spread = np.sqrt(
-        np.mean([_squared_spread(each, quantile, sampled) for each in samples], axis=0)
+        np.mean([_squared_spread(each, points, rule, sampled) for each in samples], axis=0)
     )
     if not (spread > _NOISE).any():
         raise ValueError(
@@ -84,11 +85,11 @@ def _check_total(n: int, least: Floats, listed: Floats) -> None:
         )
 
 
-def _squared_spread(data: DomainSample | None, quantile: Quantile, sampled: Ints) -> Floats:
+def _squared_spread(data: DomainSample | None, q: Floats, rule: Rule, sampled: Ints) -> Floats:
     """Return T_h² = n_h·Σ(z − z̄)², so that var F̂ = Σ T_h²/n_h less a constant."""
     if data is None:
         raise ValueError("No row has a weight and a value, so there is no quantile to plan for.")
-    found = quantile.of(data, level=0.95)
+    found = Quantiles.of(data, q, rule, level=0.95)
     (influence,) = share_influences(data, found.values, found.share)
     totals, stratum = data.linearization.first_stage_totals(influence), owners(sampled)
     # A lone unit is centred at zero, as under lonely="adjust".

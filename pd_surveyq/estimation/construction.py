@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pd_surveyq.core.rules import as_rule
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.estimation.arguments import Arguments, read_q
 from pd_surveyq.estimation.estimates import estimate
 from pd_surveyq.estimation.request import InMemory
@@ -19,7 +20,7 @@ def construction(frame: pd.DataFrame, column: object, q: object, call: Arguments
     if len(points) > 1 or len(request.outcomes) > 1:
         raise ValueError("The picture is of one column and one q. Draw each on its own ax=.")
     (outcome,), (groups,) = request.outcomes, request.groupings
-    quantile = Quantile(points, as_rule(call.rule))
+    quantile = Quantile(points)
     data, *others = request.samples(outcome, groups, [quantile])
     if others:
         raise ValueError(
@@ -28,8 +29,8 @@ def construction(frame: pd.DataFrame, column: object, q: object, call: Arguments
         )
     if data is None:
         raise ValueError(f"No row of this domain has a weight and a value of {outcome.name!r}.")
-    rows = estimate(quantile, data, request.methods, len(groups), call)[0].rows
-    found = quantile.of(data, call.level)
+    rows = estimate(quantile, data, request.methods[0], len(groups), call).rows
+    found = Quantiles.of(data, points, as_rule(call.rule), call.level)
     return Construction(
         column=str(outcome.name),
         values=data.domains.cdf.values,
@@ -38,10 +39,10 @@ def construction(frame: pd.DataFrame, column: object, q: object, call: Arguments
         share=found.share.item(),
         share_se=share_error(found, None).se.item(),
         t=critical_value(call.level, data.dof).item(),
-        estimate=rows["estimate"].item(),
-        low=rows["ci_low"].item(),
-        high=rows["ci_high"].item(),
-        se=rows["se"].item(),
+        estimate=rows.estimate.item(),
+        low=rows.ci_low.item(),
+        high=rows.ci_high.item(),
+        se=rows.se.item(),
         level=call.level,
-        flag=flags.spell(rows["flag"].item()),
+        flag=flags.spell(rows.flag.item()),
     )

@@ -1,56 +1,108 @@
-"""A contrast's limits and p-value, once any imputations are pooled.
+"""A contrast's record, and its limits and p-value once any imputations are pooled."""
 
-The rows hold working columns, whose names start with an underscore and which are dropped here:
-
-- `_own` marks the rows for which the method gave `_low`, `_high` and `_p_value` itself.
-- For a ratio, `_top`, `_bottom` and `_gap` are the two estimates and their difference, each with
-  its `_se` and `_dof`. `_top_near_zero` and `_bottom_near_zero` say whose own interval holds 0.
-"""
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Bools, Floats, divide
-from pd_surveyq.estimation.estimates import Rows
-from pd_surveyq.results import flags
+from pd_surveyq.estimation.pooling import Pooling
+from pd_surveyq.estimation.rows import Rows
 from pd_surveyq.variance.intervals import Limits, critical_value
 
 
-def with_limits(rows: Rows, kind: str, level: float, tested: bool) -> Rows:
-    """Add the limits, and if `tested` the p-value of no contrast."""
-    ratio, own = kind == "ratio", rows["_own"] > 0
-    found = _from_t(rows, ratio, level)
-    if ratio:
-        near_zero = (rows["_top_near_zero"] + rows["_bottom_near_zero"] > 0) & ~own
-        low, high = _fieller(rows, level)
-        p_value = _two_sided(rows["_gap"], rows["_gap_se"], rows["_gap_dof"])
-        fieller = {"ci_low": low, "ci_high": high, "p_value": p_value, "dof": rows["_gap_dof"]}
-        found = _choose(near_zero, fieller, found | {"dof": rows["dof"]})
-    given = {"ci_low": rows["_low"], "ci_high": rows["_high"], "p_value": rows["_p_value"]}
-    found = _around_estimate(rows | _choose(own, given, found), float(ratio), level)
-    if ratio:
-        found = _open_where_unbounded(found)
-    p_value = found.pop("p_value")
-    kept = {name: values for name, values in found.items() if not name.startswith("_")}
-    kept["ci_level"] = np.full(p_value.shape, float(level))
-    return {"p_value": p_value} | kept if tested else kept
+class Tested(NamedTuple):
+    """Limits, and the p-value of no contrast."""
+
+    low: Floats
+    high: Floats
+    p_value: Floats
+
+    def where(self, chosen: Bools, others: "Tested") -> "Tested":
+        """Return these in the chosen rows, and elsewhere the others."""
+        return Tested(*(np.where(chosen, *pair) for pair in zip(self, others, strict=True)))
 
 
-def _choose(chosen: Bools, these: Rows, others: Rows) -> Rows:
-    return others | {name: np.where(chosen, these[name], others[name]) for name in these}
+class Part(NamedTuple):
+    """One of the estimates that a ratio is made of."""
+
+    estimate: Floats
+    se: Floats
+    dof: Floats
 
 
-def _from_t(rows: Rows, ratio: bool, level: float) -> Rows:
+@dataclass(frozen=True)
+class RatioParts:
+    """What Fieller's limits need."""
+
+    top: Part
+    bottom: Part
+    gap: Part  # top − bottom
+    top_near_zero: Bools  # true where its own interval holds 0
+    bottom_near_zero: Bools
+
+    @classmethod
+    def pool(cls, imputations: Sequence[Self], pooling: Pooling) -> Self:
+        """Combine each part by Rubin's rules."""
+
+        def pooled(parts: list[Part]) -> Part:
+            return Part(*pooling.rubin(*np.swapaxes(parts, 0, 1)))
+
+        return cls(
+            pooled([each.top for each in imputations]),
+            pooled([each.bottom for each in imputations]),
+            pooled([each.gap for each in imputations]),
+            np.any([each.top_near_zero for each in imputations], axis=0),
+            np.any([each.bottom_near_zero for each in imputations], axis=0),
+        )
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Differences or ratios with their errors. The limits of `rows` are not yet set."""
+
+    rows: Rows
+    ratio: RatioParts | None = None  # None for differences
+    own: tuple[Bools, Tested] | None = None  # the rows that the method gave limits of its own
+
+    @classmethod
+    def pool(cls, imputations: Sequence[Self], pooling: Pooling) -> Self:
+        """Combine the imputations. Their limits will come from the pooled se."""
+        if len(imputations) == 1:
+            return imputations[0]
+        parts = [each.ratio for each in imputations if each.ratio is not None]
+        rows = pooling.rows([each.rows for each in imputations])
+        return cls(rows, RatioParts.pool(parts, pooling) if parts else None)
+
+    def with_limits(self, level: float, tested: bool) -> Rows:
+        """Return the rows with their limits, and if `tested` with the p-value of no contrast."""
+        rows, ratio = self.rows, self.ratio
+        found = _from_t(rows, ratio is not None, level)
+        if ratio is not None:
+            near_zero = ratio.top_near_zero | ratio.bottom_near_zero
+            near_zero = near_zero if self.own is None else near_zero & ~self.own[0]
+            fieller = Tested(*_fieller(ratio, level), _two_sided(*ratio.gap))
+            found = fieller.where(near_zero, found)
+            rows = replace(rows, dof=np.where(near_zero, ratio.gap.dof, rows.dof))
+        if self.own is not None:
+            found = self.own[1].where(self.own[0], found)
+        low, high, p_value = _around_estimate(found, rows.estimate, float(ratio is not None), level)
+        rows = replace(rows, ci_low=low, ci_high=high, ci_level=np.full(low.shape, float(level)))
+        rows = rows if ratio is None else _open_where_unbounded(rows, ratio, ~np.isnan(p_value))
+        return replace(rows, further={"p_value": p_value, **rows.further}) if tested else rows
+
+
+def _from_t(rows: Rows, ratio: bool, level: float) -> Tested:
     """Return estimate ± t·se, and the t test. A positive ratio is taken on the log scale."""
-    estimate, se, dof = rows["estimate"], rows["se"], rows["dof"]
-    logged = (estimate > 0) & ratio
-    base = np.where(logged, estimate, 1)
-    centre, error = np.where(logged, np.log(base), estimate), se / base
-    margin = critical_value(level, dof) * error
+    logged = (rows.estimate > 0) & ratio
+    base = np.where(logged, rows.estimate, 1)
+    centre, error = np.where(logged, np.log(base), rows.estimate), rows.se / base
+    margin = critical_value(level, rows.dof) * error
     with np.errstate(over="ignore"):
         low, high = (np.where(logged, np.exp(x), x) for x in (centre - margin, centre + margin))
-    p_value = _two_sided(centre - (ratio & ~logged), error, dof)
-    return {"ci_low": low, "ci_high": high, "p_value": p_value}
+    return Tested(low, high, _two_sided(centre - (ratio & ~logged), error, rows.dof))
 
 
 def _two_sided(distance: Floats, se: Floats, dof: Floats) -> Floats:
@@ -58,40 +110,33 @@ def _two_sided(distance: Floats, se: Floats, dof: Floats) -> Floats:
     return np.asarray(2 * scipy.special.stdtr(dof, -statistic))
 
 
-def _fieller(rows: Rows, level: float) -> Limits:
+def _fieller(parts: RatioParts, level: float) -> Limits:
     """Fieller (1954): the r with (a − r·b)² ≤ t²·var(a − r·b), or NaN if they are unbounded."""
-    a, b, t = rows["_top"], rows["_bottom"], critical_value(level, rows["_gap_dof"])
-    var_a, var_b = rows["_top_se"] ** 2, rows["_bottom_se"] ** 2
-    covariance = (var_a + var_b - rows["_gap_se"] ** 2) / 2
+    a, b, t = parts.top.estimate, parts.bottom.estimate, critical_value(level, parts.gap.dof)
+    var_a, var_b = parts.top.se**2, parts.bottom.se**2
+    covariance = (var_a + var_b - parts.gap.se**2) / 2
     square, linear = b * b - t * t * var_b, a * b - t * t * covariance
     root = np.sqrt((linear**2 - square * (a * a - t * t * var_a)).clip(min=0))
     square = np.where(square > 0, square, np.nan)
     return (linear - root) / square, (linear + root) / square
 
 
-def _around_estimate(rows: Rows, null: float, level: float) -> Rows:
+def _around_estimate(found: Tested, estimate: Floats, null: float, level: float) -> Tested:
     """Widen the limits to hold the estimate, and keep the test in step with them."""
-    low = np.minimum(rows["ci_low"], rows["estimate"])
-    high = np.maximum(rows["ci_high"], rows["estimate"])
-    least = np.where(rows["estimate"] == null, 1, np.nextafter(1 - level, 1))
-    taken_in = (low <= null) & (null <= high) & ((rows["ci_low"] > null) | (rows["ci_high"] < null))
-    p_value = np.where(taken_in, np.maximum(rows["p_value"], least), rows["p_value"])
-    return rows | {"ci_low": low, "ci_high": high, "p_value": p_value}
+    low, high = np.minimum(found.low, estimate), np.maximum(found.high, estimate)
+    least = np.where(estimate == null, 1, np.nextafter(1 - level, 1))
+    taken_in = (low <= null) & (null <= high) & ((found.low > null) | (found.high < null))
+    return Tested(low, high, np.where(taken_in, np.maximum(found.p_value, least), found.p_value))
 
 
-def _open_where_unbounded(rows: Rows) -> Rows:
+def _open_where_unbounded(rows: Rows, parts: RatioParts, answered: Bools) -> Rows:
     """Flag the denominators that may be zero. An unbounded limit is open, and leaves no se."""
-    answered = ~np.isnan(rows["p_value"])
-    low, high = (
-        np.where(np.isinf(rows[name]), np.nan, rows[name]) for name in ("ci_low", "ci_high")
-    )
+    low, high = (np.where(np.isinf(x), np.nan, x) for x in (rows.ci_low, rows.ci_high))
     unbounded = answered & np.isnan(low + high)
-    undefined = np.isnan(rows["estimate"]) & ~np.isnan(rows["_gap"])
-    unknown = np.isnan(low + high) & ~np.isnan(rows["se"])  # Fieller's need each side's own se
-    marks = {
-        "zero_denominator": (rows["_bottom_near_zero"] > 0) | unbounded | undefined,
-        "open_limit": (unbounded & ~undefined) | unknown,
-    }
-    se = np.where(unbounded | unknown, np.nan, rows["se"])
-    flag = rows["flag"] | flags.pack(marks, se.shape)
-    return rows | {"ci_low": low, "ci_high": high, "se": se, "flag": flag}
+    undefined = np.isnan(rows.estimate) & ~np.isnan(parts.gap.estimate)
+    unknown = np.isnan(low + high) & ~np.isnan(rows.se)  # Fieller's need each side's own se
+    se = np.where(unbounded | unknown, np.nan, rows.se)
+    return replace(rows, ci_low=low, ci_high=high, se=se).flagged(
+        zero_denominator=parts.bottom_near_zero | unbounded | undefined,
+        open_limit=(unbounded & ~undefined) | unknown,
+    )

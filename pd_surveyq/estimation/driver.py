@@ -1,8 +1,8 @@
-"""The one path of every call, in pandas and on Dask: read, estimate, contrast, pool, tidy."""
+"""The one path of every call, in pandas and on Dask: read, estimate, measure, pool, lay out."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,152 +11,168 @@ import xarray as xr
 from pd_surveyq import memory
 from pd_surveyq.core.arrays import Ints
 from pd_surveyq.design.columns.groups import Groups
-from pd_surveyq.design.columns.precision import as_typed
 from pd_surveyq.design.metadata import describe
-from pd_surveyq.estimation import scales, statistic_rows
+from pd_surveyq.estimation import scales
 from pd_surveyq.estimation.arguments import Arguments
-from pd_surveyq.estimation.estimates import Estimates, Rows, estimate
+from pd_surveyq.estimation.estimates import Estimates, estimate
 from pd_surveyq.estimation.outcomes import Outcome
-from pd_surveyq.estimation.pooling import pool
+from pd_surveyq.estimation.pooling import Pooling
 from pd_surveyq.estimation.request import Request, Source
-from pd_surveyq.estimation.unused_options import uses_rule, warn_of_unused
+from pd_surveyq.estimation.rows import Rows
+from pd_surveyq.estimation.tasks import Task, plan
+from pd_surveyq.estimation.unused_options import warn_of_unused
 from pd_surveyq.estimation.wanted import Wanted
+from pd_surveyq.methods.method import Use
 from pd_surveyq.results import tidy
 from pd_surveyq.results.convert.dataset import to_xarray
-from pd_surveyq.statistics import Estimand
-from pd_surveyq.statistics.quantile import Quantile
-from pd_surveyq.statistics.share import Share
 from pd_surveyq.statistics.statistic import Statistic, StatisticError
 
 Result: TypeAlias = pd.DataFrame | xr.Dataset
-Step = Callable[[Estimates, Groups], Rows]
+_Measured = TypeVar("_Measured")
+_Pooled = TypeVar("_Pooled")
 
 
-def _unchanged(estimates: Estimates, _: Groups) -> Rows:
-    return estimates.for_t_limits() if estimates.imputed else estimates.rows
+@dataclass(frozen=True)
+class Driver:
+    """A call that is ready to run. Calls differ only in what they `measure` and how they `pool`."""
 
+    request: Request
+    tasks: list[Task]
 
-def run(
-    request: Request,
-    estimands: Sequence[Estimand],
-    before: Step = _unchanged,
-    after: Step = _unchanged,
-) -> list[list[Rows]]:
-    """Return each column's and method's rows: estimands side by side, groupings one below another.
+    @classmethod
+    def of(cls, request: Request, wanted: Wanted, *uses: Use) -> Self:
+        """Plan the tasks. `uses` say what else the estimates are for, to tell unused options."""
+        warn_of_unused(request, list(wanted), *uses)
+        return cls(request, plan(request, wanted))
 
-    `before` is applied in each imputation, and `after` to the pooled estimates.
-    """
-    results = []
-    for outcome in request.outcomes:
-        asked = [_in_single_precision(each) if outcome.single else each for each in estimands]
+    @property
+    def pooling(self) -> Pooling:
+        """How the call combines imputations."""
+        return Pooling(self.request.call.level, self.request.survey.design.imputation_variance)
+
+    def run(
+        self,
+        measure: Callable[[Estimates, Groups], _Measured],
+        pool: Callable[[list[_Measured], Groups], _Pooled],
+    ) -> list[list[list[_Pooled]]]:
+        """Return what is pooled, by method, task and grouping.
+
+        `measure` takes what the call needs from one imputation's estimates, whose rows can then be
+        let go. `pool` combines those of all imputations.
+        """
+        request = self.request
+        found: list[list[list[_Pooled]]] = [[[] for _ in self.tasks] for _ in request.methods]
+        sharing: dict[Outcome, list[int]] = {}
+        for place, task in enumerate(self.tasks):
+            sharing.setdefault(task.outcome, []).append(place)
         with memory.guard(0, "The estimates", tidy.ASK_LESS):
-            parts = [
-                _grouping(request, outcome, g, asked, before, after) for g in request.groupings
-            ]
-        results.append([tidy.one_below_another(list(each)) for each in zip(*parts, strict=True)])
-    return results
+            for outcome, places in sharing.items():
+                for groups in request.groupings:
+                    measured = self._measure(outcome, places, groups, measure)
+                    for (method, place), imputations in measured.items():
+                        found[method][place].append(pool(imputations, groups))
+        return found
 
+    def _measure(
+        self,
+        outcome: Outcome,
+        places: list[int],
+        groups: Groups,
+        measure: Callable[[Estimates, Groups], _Measured],
+    ) -> dict[tuple[int, int], list[_Measured]]:
+        """Measure the tasks of one outcome in each imputation, by method and task."""
+        request, statistics = self.request, [self.tasks[place].statistic for place in places]
+        imputed = len(request.survey.samples) * outcome.n_imputations > 1
+        measured: dict[tuple[int, int], list[_Measured]] = {}
+        for data in request.samples(outcome, groups, statistics):
+            for place, statistic in zip(places, statistics, strict=True):
+                for m, method in enumerate(request.methods):
+                    try:
+                        found = estimate(statistic, data, method, len(groups), request.call)
+                    except StatisticError as error:
+                        where = self._place(outcome, groups, error.group)
+                        raise ValueError(f"{where}: {error}") from error.__cause__
+                    found = replace(found, imputed=imputed)
+                    measured.setdefault((m, place), []).append(measure(found, groups))
+        return measured
 
-def _in_single_precision(estimand: Estimand) -> Estimand:
-    """Round `at` as a float32 column's values were, so that equal numbers stay equal."""
-    return replace(estimand, at=as_typed(estimand.at)) if isinstance(estimand, Share) else estimand
+    def _place(self, outcome: Outcome, groups: Groups, group: int | None) -> str:
+        """Name a column, and one of the groups."""
+        levels = () if group is None else zip(self.request.keys, groups.levels[group], strict=True)
+        named = [f"{key.name}={key.levels[i]}" for key, i in levels if i < len(key.levels)]
+        return f"In column {outcome.name!r}" + (f", group {', '.join(named)}" if named else "")
 
-
-def _grouping(
-    request: Request,
-    outcome: Outcome,
-    groups: Groups,
-    estimands: Sequence[Estimand],
-    before: Step,
-    after: Step,
-) -> list[Rows]:
-    """Return each method's rows, for one column under one grouping."""
-    call, methods = request.call, request.methods
-    found: list[list[list[Rows]]] = [[[] for _ in estimands] for _ in methods]
-    imputed = len(request.survey.samples) * len(outcome.labels) > 1
-    share_intervals: dict[tuple[int, int], str] = {}
-    for data in request.samples(outcome, groups, estimands):
-        for e, estimand in enumerate(estimands):
-            try:
-                by_method = estimate(estimand, data, methods, len(groups), call)
-            except StatisticError as error:
-                place = _place(request, outcome, groups, error.group)
-                raise ValueError(f"{place}: {error}") from error.__cause__
-            for m, estimates in enumerate(by_method):
-                found[m][e].append(before(replace(estimates, imputed=imputed), groups))
-                if estimates.share_interval and before is _unchanged:
-                    share_intervals[m, e] = estimates.share_interval
-
-    def pooled(m: int, e: int) -> Rows:
-        between = request.survey.design.imputation_variance
-        rows = pool(found[m][e], call.level, between, share_intervals.get((m, e)))
-        return after(Estimates(rows), groups)
-
-    return [
-        _side_by_side([pooled(m, e) for e in range(len(estimands))]) for m in range(len(methods))
-    ]
-
-
-def _place(request: Request, outcome: Outcome, groups: Groups, group: int | None) -> str:
-    """Name a column, and one of the groups."""
-    levels = () if group is None else zip(request.keys, groups.levels[group], strict=True)
-    named = [f"{key.name}={key.levels[i]}" for key, i in levels if i < len(key.levels)]
-    return f"In column {outcome.name!r}" + (f", group {', '.join(named)}" if named else "")
-
-
-def _side_by_side(parts: list[Rows]) -> Rows:
-    if len(parts) == 1:
-        return parts[0]
-    joined = tidy.one_below_another([{name: x.T for name, x in rows.items()} for rows in parts])
-    return {name: x.T for name, x in joined.items()}
-
-
-def layout(request: Request, wanted: Wanted, levels: Ints | None = None) -> tidy.Layout:
-    """Describe the result's rows. `levels` are the keys' levels, if not those of the groups."""
-    call, estimands = request.call, wanted.estimands
-    # Every kind of result has the same attrs, since `pd.concat` keeps them only where all agree.
-    attrs: dict[str, Any] = {"rule": str(call.rule), "design": describe(request.survey.design)}
-    if not uses_rule(estimands):
-        attrs["rule"] = "inverted_cdf"  # whatever was passed, so that no table names it
-    attrs["population"] = _population(request)
-    names, renamed = [str(method) for method in request.methods], None
-    adjustable = [True]
-    if any(isinstance(each, Statistic) for each in estimands):
-        own = statistic_rows.estimator_names(request.methods, request.survey.samples[0])
-        renamed = [
-            name
-            for each in estimands
-            for name in (own if isinstance(each, Statistic) else names) * len(each)
+    def layout(self, levels: Ints | None = None) -> tidy.Layout:
+        """Describe the result's rows. `levels` are the keys' levels, if not those of the groups."""
+        request, call = self.request, self.request.call
+        # A rule that changes nothing is recorded as the default, so that no table names it.
+        uses_rule = any(task.statistic._uses_rule for task in self.tasks)
+        # All kinds of result have the same attrs: `pd.concat` keeps them only where all agree.
+        attrs: dict[str, Any] = {
+            "rule": str(call.rule) if uses_rule else "inverted_cdf",
+            "design": describe(request.survey.design),
+            "population": _population(request),
+        }
+        blocks = [
+            tidy.Block(
+                t.outcome.name, t.labels, self._estimators(t.statistic), t.statistic._borrows
+            )
+            for t in self.tasks
         ]
-        adjustable = [not isinstance(e, Statistic) for e in estimands for _ in range(len(e))]
-    return tidy.Layout(
-        keys=request.keys,
-        levels=np.concatenate([g.levels for g in request.groupings]) if levels is None else levels,
-        by=call.by,
-        columns=[outcome.name for outcome in request.outcomes],
-        points=wanted.labels,
-        estimators=names,
-        renamed=renamed,
-        adjustable=adjustable,
-        attrs=attrs if request.seed is None else {**attrs, "seed": request.seed},
-    )
+        if levels is None:
+            levels = np.concatenate([groups.levels for groups in request.groupings])
+        attrs = attrs if request.seed is None else {**attrs, "seed": request.seed}
+        methods = [str(method) for method in request.methods]
+        return tidy.Layout(request.keys, levels, call.by, blocks, methods, attrs)
+
+    def _estimators(self, statistic: Statistic) -> list[str]:
+        """Name each method as it applies to a statistic, keeping apart any that then agree."""
+        methods, sample = self.request.methods, self.request.survey.samples[0]
+        names = [statistic._estimator(method, sample) for method in methods]
+        return [
+            f"{name}, for {method}" if names.count(name) > 1 and name != str(method) else name
+            for name, method in zip(names, methods, strict=True)
+        ]
 
 
 def _population(request: Request) -> str:
     """Say which rows the call keeps."""
-    where = request.call.where
-    kept = ["the filter keeps"] * request.survey.filtered
-    kept += ["where= keeps"] * (where is not None and not isinstance(where, str))
-    words = f" that {' and '.join(kept)}" * bool(kept) + f" where {where}" * isinstance(where, str)
+    where, keepers = request.call.where, []
+    if request.survey.filtered:
+        keepers.append("the filter keeps")
+    if where is not None and not isinstance(where, str):
+        keepers.append("where= keeps")
+    words = f" that {' and '.join(keepers)}" if keepers else ""
+    if isinstance(where, str):
+        words += f" where {where}"
     return f"the rows{words}" if words else "all rows"
+
+
+def laid_out(
+    layout: tidy.Layout,
+    found: Sequence[Sequence[Sequence[Rows]]],
+    output: str,
+    constants: Mapping[str, Any] = {},
+) -> Result:
+    """Build the result from the rows that `Driver.run` returned."""
+    by_method = [
+        [tidy.one_below_another([rows.columns() for rows in groupings]) for groupings in tasks]
+        for tasks in found
+    ]
+    return tidy.result(layout, by_method, output, constants)
+
+
+def own_rows(estimates: Estimates, _: Groups) -> Rows:
+    """Measure the estimates themselves. Pooled ones will get limits from their se."""
+    return estimates.for_t_limits() if estimates.imputed else estimates.rows
 
 
 def tabulate(source: Source, columns: object, wanted: Wanted, call: Arguments) -> Result:
     """Estimate, and lay the result out."""
-    request, scale = source.read(columns, call), None
-    warn_of_unused(request, wanted.estimands)
-    if all(isinstance(each, Quantile) for each in wanted.estimands):
-        request, scale = scales.apply(request)
-    result = tidy.result(layout(request, wanted), run(request, wanted.estimands), "frame")
+    request, scale = scales.apply(source.read(columns, call, others=wanted.columns), wanted)
+    driver = Driver.of(request, wanted)
+    layout = driver.layout()
+    found = driver.run(own_rows, lambda imputations, _: driver.pooling.rows(imputations))
+    result = laid_out(layout, found, "frame")
     result = result if scale is None else scale.restore(result)
     return to_xarray(result) if call.output == "xarray" else result

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -62,6 +62,7 @@ class Outcome:
     labels: tuple[Hashable, ...]
     single: bool = False  # true where it is stored as float32
     encode: Callable[[pd.Series], Floats] | None = None  # for categories and times
+    others: tuple["Outcome", ...] = ()  # the variables that a statistic needs beside this one
 
     @classmethod
     def of(cls, frame: pd.DataFrame, name: Hashable, labels: tuple[Hashable, ...]) -> Self:
@@ -69,12 +70,54 @@ class Outcome:
         dtypes = [columns.get(frame, label, "columns", ValueError).dtype for label in labels]
         return cls(name, labels, any(map(is_single, dtypes)))
 
-    def values(self, frame: pd.DataFrame) -> Iterator[Floats]:
-        """Yield the column, or each plausible value, as numbers. `ROWS` is 0 in every row."""
-        if not self.labels:
-            yield np.zeros(len(frame))
-        for label in self.labels:
-            yield read_values(frame, label) if self.encode is None else self.encode(frame[label])
+    def beside(self, others: Sequence["Outcome"]) -> Self:
+        """Add the variables that are read with this one. Their imputations go in pairs."""
+        variables: list[Outcome] = [self, *others]
+        imputed = [each for each in variables if len(each.labels) > 1]
+        if len({len(each.labels) for each in imputed}) > 1:
+            counts = " and ".join(f"{each.name!r} has {len(each.labels)}" for each in imputed)
+            raise ValueError(
+                f"The Imputed columns differ in their number of values: {counts}. The first of "
+                "each go together, and so on, so pass as many of each."
+            )
+        return replace(self, others=tuple(others)) if others else self
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Every column that is read."""
+        return list(dict.fromkeys(x for each in (self, *self.others) for x in each.labels))
+
+    @property
+    def key(self) -> Hashable:
+        """What tells a call's outcomes apart, also after they were sent to a worker."""
+        return self.labels, self.encode is None, tuple(each.key for each in self.others)
+
+    @property
+    def n_imputations(self) -> int:
+        """The number of plausible values, or 1."""
+        return max(1, *(len(each.labels) for each in (self, *self.others)))
+
+    def imputations(self) -> Iterator[Self]:
+        """Yield the outcome with one column for each variable, for each imputation."""
+        return (self._imputation(i) for i in range(self.n_imputations))
+
+    def _imputation(self, i: int) -> Self:
+        labels = self.labels[i : i + 1] if len(self.labels) > 1 else self.labels
+        return replace(self, labels=labels, others=tuple(x._imputation(i) for x in self.others))
+
+    def read(self, frame: pd.DataFrame) -> tuple[Floats, tuple[Floats, ...]]:
+        """Return one imputation's values, NaN where any variable is missing, and the others'."""
+        values, others = self._values(frame), tuple(each._values(frame) for each in self.others)
+        for other in others:
+            if (missing := np.isnan(other)).any():
+                values = np.where(missing, np.nan, values)
+        return values, others
+
+    def _values(self, frame: pd.DataFrame) -> Floats:
+        if not self.labels:  # `ROWS`
+            return np.zeros(len(frame))
+        (label,) = self.labels
+        return read_values(frame, label) if self.encode is None else self.encode(frame[label])
 
     def warn_if_unimputed(self, counts: Sequence[float]) -> None:
         """Warn when some plausible values fill fewer rows than others. `counts` are those rows."""
@@ -111,12 +154,18 @@ def read_outcomes(
     chosen = columns.as_labels(frame, given)
     if not chosen:
         raise ValueError("columns is empty. Name a column, or pass None for all numeric ones.")
-    return [
-        _plausible(frame, each, design)
-        if isinstance(each, Imputed)
-        else Outcome.of(frame, each, (each,))
-        for each in chosen
-    ]
+    return [_variable(frame, each, design) for each in chosen]
+
+
+def read_others(frame: pd.DataFrame, given: Sequence[Any], design: Design) -> dict[Any, Outcome]:
+    """Resolve the columns that statistics name, such as a ratio's denominator."""
+    return {each: _variable(frame, each, design) for each in given}
+
+
+def _variable(frame: pd.DataFrame, given: Hashable | Imputed, design: Design) -> Outcome:
+    if isinstance(given, Imputed):
+        return _plausible(frame, given, design)
+    return Outcome.of(frame, given, (given,))
 
 
 def _plausible(frame: pd.DataFrame, imputed: Imputed, design: Design) -> Outcome:

@@ -1,84 +1,101 @@
 """Rubin's rules for plausible values and stacked imputations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats, divide
-from pd_surveyq.estimation.estimates import Rows
-from pd_surveyq.variance.intervals import SHARE_INTERVALS, Limits, critical_value
+from pd_surveyq.estimation.rows import Rows
+from pd_surveyq.variance.intervals import LimitRule
 
-_COMBINE: dict[str, Callable[..., Floats]] = {
-    "n": np.min,
-    "n_clusters": np.min,
-    "reference_n": np.min,
-    "reference_n_clusters": np.min,
-    "dof": np.min,
-    "flag": np.bitwise_or.reduce,
-}
+_COUNTS = ("reference_n", "reference_n_clusters")  # further columns that keep their smallest value
 
 
-def _within(variances: Floats, imputation_variance: str) -> Floats:
-    """Return the sampling variance, from the imputations along axis 0."""
-    chosen: Floats = variances[0] if imputation_variance == "first" else variances.mean(axis=0)
-    return chosen
+@dataclass(frozen=True)
+class Pooling:
+    """How a call combines its m imputations. The variance is T = Ū + (1 + 1/m)·B."""
+
+    level: float
+    imputation_variance: str  # Ū is the "mean" of the sampling variances, or the "first"
+
+    def rows(self, imputations: Sequence[Rows]) -> Rows:
+        """Combine the imputations' rows. Counts are the smallest, and flags those of any."""
+        if len(imputations) == 1:
+            return imputations[0]
+        each = [rows.columns() for rows in imputations]
+        names = [name for name in each[0] if all(name in columns for columns in each)]
+        stacked = {name: np.array([columns[name] for columns in each]) for name in names}
+        estimate, se, dof = self.rubin(stacked["estimate"], stacked["se"], stacked["dof"])
+        further = {
+            name: stacked[name].min(axis=0) if name in _COUNTS else stacked[name].mean(axis=0)
+            for name in imputations[0].further
+            if name in stacked
+        }
+        pooled = Rows(
+            estimate=estimate,
+            se=se,
+            ci_low=stacked["ci_low"].mean(axis=0),
+            ci_high=stacked["ci_high"].mean(axis=0),
+            ci_level=np.full(se.shape, float(self.level)),
+            dof=dof,
+            n=stacked["n"].min(axis=0),
+            n_clusters=stacked["n_clusters"].min(axis=0),
+            weight_sum=stacked["weight_sum"].mean(axis=0),
+            flag=np.bitwise_or.reduce(stacked["flag"]),
+            further=further,
+        )
+        return self._with_limits(pooled, _widest([rows.limit_rule for rows in imputations]))
+
+    def _with_limits(self, rows: Rows, rule: LimitRule) -> Rows:
+        """Where every imputation is at one end of the range, the mean of their limits stands."""
+        low, high = rule.limits(rows.estimate, rows.se, self.level, rows.dof, rows.n * 1.0)
+        inside = rule.inside(rows.estimate)
+        return replace(
+            rows,
+            ci_low=np.where(inside, low, rule.clip(rows.ci_low)),
+            ci_high=np.where(inside, high, rule.clip(rows.ci_high)),
+        )
+
+    def rubin(self, estimates: Floats, se: Floats, dof: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the pooled estimate, se and degrees of freedom. Imputations run along axis 0.
+
+        With λ = (1 + 1/m)·B/T and ν the complete data's degrees of freedom, Barnard and Rubin's
+        are 1 / (λ²/(m − 1) + (ν + 3) / ((ν + 1)·ν·(1 − λ))).
+        """
+        m, complete = len(estimates), dof.min(axis=0)
+        sampling = self.within(lambda i: se[i] ** 2, m)
+        between = (1 + 1 / m) * (estimates - estimates[0]).var(axis=0, ddof=1)
+        lost = divide(between, sampling + between, 0)
+        inverse = divide(1, complete)
+        observed = divide(inverse * (1 + 3 * inverse) / (1 + inverse), 1 - lost)
+        observed[sampling == 0] = 0  # a census has no sampling variance to be unsure of
+        total = np.sqrt(sampling + between)
+        dof = np.where(np.isnan(total), complete, divide(1, lost**2 / (m - 1) + observed, np.inf))
+        return estimates.mean(axis=0), total, dof
+
+    def covariance(self, estimates: Floats, sampling: Callable[[int], Floats]) -> Floats:
+        """Return T for estimates of shape (m, k). `sampling(i)` is imputation i's covariance."""
+        m = len(estimates)
+        matrix = self.within(sampling, m)
+        if m > 1:
+            matrix += np.cov(np.sqrt(1 + 1 / m) * (estimates - estimates[0]), rowvar=False)
+        return matrix
+
+    def within(self, sampling: Callable[[int], Floats], m: int) -> Floats:
+        """Return Ū. It adds to the first new array of `sampling`, so that only two are held."""
+        count = 1 if self.imputation_variance == "first" else m
+        total = sampling(0)
+        for imputation in range(1, count):
+            total += sampling(imputation)
+        total /= count
+        return total
 
 
-def pool(
-    imputations: list[Rows],
-    level: float,
-    imputation_variance: str,
-    share_interval: str | None = None,
-) -> Rows:
-    """Combine the results of m imputations. Shares name their kind of limits.
-
-    A further column x that has an x_se and an x_dof beside it is combined as the estimate is.
-    """
-    if len(imputations) == 1:
-        return imputations[0]
-    names = [name for name in imputations[0] if all(name in rows for rows in imputations)]
-    stacked = {name: np.array([rows[name] for rows in imputations]) for name in names}
-    pooled = {name: _COMBINE.get(name, np.mean)(stacked[name], axis=0) for name in names}
-    further = [(name, f"{name}_se", f"{name}_dof") for name in names if f"{name}_dof" in names]
-    for value, se, dof in [("estimate", "se", "dof"), *further]:
-        sampling = _within(stacked[se] ** 2, imputation_variance)
-        pooled[se], pooled[dof] = _rubin(stacked[value], sampling, stacked[dof].min(axis=0))
-
-    margin = critical_value(level, pooled["dof"]) * pooled["se"]
-    low, high = pooled["estimate"] - margin, pooled["estimate"] + margin
-    if share_interval is not None:
-        low, high = _share_limits(pooled, (low, high), level, share_interval)
-    return pooled | {"ci_low": low, "ci_high": high, "ci_level": np.full(low.shape, float(level))}
-
-
-def _rubin(estimates: Floats, sampling: Floats, complete: Floats) -> tuple[Floats, Floats]:
-    """Return the pooled se and degrees of freedom, from the imputations along axis 0.
-
-    The variance is T = Ū + (1 + 1/m)·B. With λ = (1 + 1/m)·B/T and ν the complete data's degrees
-    of freedom, Barnard and Rubin's are 1 / (λ²/(m − 1) + (ν + 3) / ((ν + 1)·ν·(1 − λ))).
-    """
-    m = len(estimates)
-    between = (1 + 1 / m) * (estimates - estimates[0]).var(axis=0, ddof=1)
-    lost = divide(between, sampling + between, 0)
-    inverse = divide(1, complete)
-    observed = divide(inverse * (1 + 3 * inverse) / (1 + inverse), 1 - lost)
-    observed[sampling == 0] = 0  # a census has no sampling variance to be unsure of
-    se = np.sqrt(sampling + between)
-    return se, np.where(np.isnan(se), complete, divide(1, lost**2 / (m - 1) + observed, np.inf))
-
-
-def _share_limits(pooled: Rows, wald: Limits, level: float, kind: str) -> Limits:
-    """Return limits of this kind inside [0, 1].
-
-    Where every imputation gives 0, or every one 1, the mean of their own limits stands.
-    """
-    share, se = pooled["estimate"], pooled["se"]
-    inside = (share > 0) & (share < 1)
-    found = SHARE_INTERVALS[kind](
-        np.where(inside, share, 0.5), se, level, pooled["dof"], pooled["n"] * 1.0
-    )
-    low, high = (
-        np.where(inside, np.where(np.isnan(own), plain, own), pooled[name]).clip(0, 1)
-        for own, plain, name in zip(found, wald, ("ci_low", "ci_high"), strict=True)
-    )
-    return low, high
+def _widest(rules: Sequence[LimitRule | None]) -> LimitRule:
+    """Return the imputations' common rule, with a range that holds all of theirs."""
+    known = [rule for rule in rules if rule is not None]
+    if not known:
+        return LimitRule()
+    least, most = np.array([(rule.least, rule.most) for rule in known]).swapaxes(0, 1)
+    return replace(known[0], least=np.fmin.reduce(least), most=np.fmax.reduce(most))

@@ -16,9 +16,9 @@ from pd_surveyq.design.columns.groups import By, Groups, Key
 from pd_surveyq.design.columns.where import read_where
 from pd_surveyq.design.reading import SurveyFrame, read_survey
 from pd_surveyq.estimation.arguments import Arguments, read_methods, read_seed
-from pd_surveyq.estimation.outcomes import Outcome, read_outcomes
+from pd_surveyq.estimation.outcomes import Outcome, read_others, read_outcomes
 from pd_surveyq.methods.method import Method
-from pd_surveyq.statistics import Estimand
+from pd_surveyq.statistics import Statistic
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.sample import Sample
 
@@ -30,6 +30,7 @@ class Request:
     call: Arguments
     survey: SurveyFrame
     outcomes: list[Outcome]
+    others: dict[Any, Outcome]  # the columns that statistics name, by the way that they name them
     keys: list[Key]
     groupings: list[Groups]  # the groups, then each margin's
     methods: list[Method]
@@ -41,17 +42,18 @@ class Request:
     @property
     def imputed(self) -> bool:
         """Tell whether some column has several imputations."""
-        return len(self.survey.samples) > 1 or any(len(each.labels) > 1 for each in self.outcomes)
+        variables = [*self.outcomes, *self.others.values()]
+        return len(self.survey.samples) > 1 or any(len(each.labels) > 1 for each in variables)
 
     def samples(
-        self, outcome: Outcome, grouping: Groups, estimands: Sequence[Estimand]
+        self, outcome: Outcome, grouping: Groups, statistics: Sequence[Statistic]
     ) -> Iterator[DomainSample | None]:
         """Yield a column's domains in each imputation, or None where there are none."""
-        in_order = any(getattr(estimand, "_sorted", True) for estimand in estimands)
-        arrange = Domains.sort if in_order else Unsorted.find
-        for values in outcome.values(self.survey.frame):
+        arrange = Domains.sort if any(each._sorted for each in statistics) else Unsorted.find
+        for imputation in outcome.imputations():
+            values, others = imputation.read(self.survey.frame)
             for sample in self.survey.samples:
-                rows = arrange(grouping.codes, len(grouping), values, sample.weights)
+                rows = arrange(grouping.codes, len(grouping), values, sample.weights).beside(others)
                 pooled = partial(self._overall, outcome, sample, values) if self.keys else None
                 yield self._sample(outcome, sample, rows, pooled) if len(rows) else None
 
@@ -82,8 +84,10 @@ class Request:
 class Source(Protocol):
     """A pandas or a Dask frame, as the driver sees it."""
 
-    def read(self, columns: object, call: Arguments, between: Any = None) -> Request:
-        """Resolve a call. `between` is one more key, which gets no margin."""
+    def read(
+        self, columns: object, call: Arguments, between: Any = None, others: Sequence[Any] = ()
+    ) -> Request:
+        """Resolve a call. `between` is one more key, with no margin; `others` are more columns."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +96,10 @@ class InMemory:
 
     frame: Any
 
-    def read(self, columns: object, call: Arguments, between: Any = None) -> Request:
-        """Resolve a call. `between` is one more key, which gets no margin."""
+    def read(
+        self, columns: object, call: Arguments, between: Any = None, others: Sequence[Any] = ()
+    ) -> Request:
+        """Resolve a call. `between` is one more key, with no margin; `others` are more columns."""
         frame, methods = self.frame, read_methods(call)
         random = any(method._is_random() for method in methods)
         seed = read_seed(call.seed) if random or call.seed is not None else None
@@ -105,12 +111,13 @@ class InMemory:
         if call.where is not None:
             kept = kept & read_where(frame, call.where)
         outcomes = read_outcomes(frame, columns, survey.design, [key.name for key in keys])
-        for outcome in outcomes:
+        beside = read_others(frame, others, survey.design)
+        for outcome in [*outcomes, *beside.values()]:
             if len(outcome.labels) > 1:
                 counted = kept & (survey.weights > 0)
                 filled = (frame[label].notna().to_numpy() & counted for label in outcome.labels)
                 outcome.warn_if_unimputed([rows.sum() for rows in filled])
         groupings = groups.groupings(keys, kept, call.by, fixed=between is not None)
         return Request(
-            call, survey, outcomes, keys, groupings, methods, seed if random else None, kept
+            call, survey, outcomes, beside, keys, groupings, methods, seed if random else None, kept
         )

@@ -11,6 +11,8 @@ from pd_surveyq.core.arrays import Floats
 from pd_surveyq.design import columns
 from pd_surveyq.errors import listing
 from pd_surveyq.estimation.request import Request
+from pd_surveyq.estimation.wanted import Wanted
+from pd_surveyq.statistics.quantile import Quantile
 
 _OBSERVED_RULES = ("inverted_cdf", "closest_observation", "exceeds")  # they never interpolate
 
@@ -126,8 +128,10 @@ def kind_of(column: pd.Series) -> object:
     return None if times is None else (type(times), str(getattr(times, "tz", None)))
 
 
-def apply(request: Request) -> tuple[Request, Scale | None]:
+def apply(request: Request, wanted: Wanted) -> tuple[Request, Scale | None]:
     """Find the columns' scale, unless they are numbers, and make the request use it."""
+    if not all(isinstance(each, Quantile) for each in wanted):  # the others need more than order
+        return request, None
     labels = [label for outcome in request.outcomes for label in outcome.labels]
     found = [column for column in map(request.column, labels) if column is not None]
     kinds = [kind_of(column) for column in found]

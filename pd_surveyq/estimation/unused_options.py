@@ -7,7 +7,7 @@ from pd_surveyq.errors import warn
 from pd_surveyq.estimation.request import Request
 from pd_surveyq.methods.method import Method, Use
 from pd_surveyq.methods.woodruff import Woodruff
-from pd_surveyq.statistics import Estimand, Statistic
+from pd_surveyq.statistics import Statistic
 from pd_surveyq.statistics.quantile import Quantile
 from pd_surveyq.statistics.share import Share
 
@@ -20,10 +20,10 @@ _WHERE: dict[Use, str] = {
 }
 
 
-def warn_of_unused(request: Request, estimands: Sequence[Estimand], *uses: Use) -> None:
+def warn_of_unused(request: Request, statistics: Sequence[Statistic], *uses: Use) -> None:
     """Warn once of the options that change nothing, given what else the estimates are used for."""
     sentences, rule = [], as_rule(request.call.rule)
-    if any(isinstance(each, Quantile) for each in estimands):
+    if any(isinstance(each, Quantile) for each in statistics):
         uses = (*uses, "imputations") if request.imputed else uses
         if isinstance(rule, Binned) or rule == RULES["mid"]:
             sentences += [
@@ -32,34 +32,29 @@ def warn_of_unused(request: Request, estimands: Sequence[Estimand], *uses: Use) 
                 for method in request.methods
                 if not method._follows_rule()
             ]
-    elif any(isinstance(each, Share) for each in estimands):
+    elif any(isinstance(each, Share) for each in statistics):
         uses = ("share",)
         if rule != RULES["inverted_cdf"]:
             sentences.append(f"rule= changes nothing {_WHERE['share']}. Leave it out.")
     else:
-        uses, sentences = (), _for_quantiles_alone(request, estimands)
+        uses, sentences = (), _for_quantiles_alone(request, statistics)
     sentences += filter(None, (_of_method(method, uses) for method in request.methods))
     if sentences:
         warn(" ".join(sentences))
 
 
-def uses_rule(estimands: Sequence[Estimand]) -> bool:
-    """Tell whether the call's quantile rule matters."""
-    return any(
-        each._uses_rule if isinstance(each, Statistic) else isinstance(each, Quantile)
-        for each in estimands
-    )
-
-
-def _for_quantiles_alone(request: Request, estimands: Sequence[Estimand]) -> list[str]:
+def _for_quantiles_alone(request: Request, statistics: Sequence[Statistic]) -> list[str]:
     options = {name for m in request.methods if isinstance(m, Woodruff) for name in m._changed()}
     unused = [f"Woodruff's {name}=" for name in sorted(options - {"scheme"})]
-    if as_rule(request.call.rule) != RULES["inverted_cdf"] and not uses_rule(estimands):
+    uses_rule = any(each._uses_rule for each in statistics)
+    if as_rule(request.call.rule) != RULES["inverted_cdf"] and not uses_rule:
         unused.append("rule=")
+    if not unused:
+        return []
     return [
         f"{' and '.join(unused)} can only apply to quantiles, and this call has none, so nothing "
         "changes. Leave that out."
-    ] * bool(unused)
+    ]
 
 
 def _of_method(method: Method, uses: Sequence[Use]) -> str:

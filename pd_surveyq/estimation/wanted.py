@@ -1,37 +1,52 @@
 """What a call asks for, and how its result labels each estimate."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import groupby
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from pd_surveyq.core.rules import Binned, as_rule
 from pd_surveyq.design.columns.groups import By
 from pd_surveyq.errors import listing, nearest, warn
 from pd_surveyq.estimation.arguments import read_numbers, read_q
-from pd_surveyq.statistics import STATISTICS, Estimand, Statistic
+from pd_surveyq.statistics import STATISTICS, Statistic
 from pd_surveyq.statistics.function import Function
+from pd_surveyq.statistics.proportion import Proportion
 from pd_surveyq.statistics.quantile import Quantile
 from pd_surveyq.statistics.share import Share
 
 
+class Asked(NamedTuple):
+    """A statistic, and the call's words for its rows."""
+
+    statistic: Statistic
+    labels: dict[str, Any]  # such as "q" or "statistic", each with a value for each row
+
+
 @dataclass(frozen=True)
 class Wanted:
-    """Estimands, whose estimates stand side by side in this order."""
+    """Statistics, whose estimates stand side by side in this order."""
 
-    estimands: list[Estimand]
-    labels: dict[str, Any]  # such as "q" or "statistic", each with one value for each estimate
+    asked: list[Asked]
+
+    def __iter__(self) -> Iterator[Statistic]:
+        return (each.statistic for each in self.asked)
+
+    @property
+    def columns(self) -> list[Any]:
+        """The columns that the statistics need beside the call's own."""
+        return list(dict.fromkeys(label for each in self for label in each._columns))
 
     @classmethod
-    def quantiles(cls, q: object, rule: str | Binned) -> Self:
+    def quantiles(cls, q: object) -> Self:
         """Read the argument `q`."""
-        quantile = Quantile(read_q(q), as_rule(rule))
-        return cls([quantile], {"q": quantile.q})
+        quantile = Quantile(read_q(q))
+        return cls([Asked(quantile, {"q": quantile.q})])
 
     @classmethod
     def shares(cls, at: object, by: By) -> Self:
@@ -43,48 +58,59 @@ class Wanted:
                 f"at all {len(at):,} values. at=series.tolist() says that this is meant. For one "
                 'value for each group, take cdf_se at 0 of df["y"] - df["group"].map(series).'
             )
-        return cls([share], {"at": share.at})
+        return cls([Asked(share, {"at": share.at})])
 
     @classmethod
-    def statistics(cls, given: object, rule: str | Binned) -> Self:
-        """Read the argument `statistics`. Quantiles that follow one another are found together."""
+    def statistics(cls, given: object) -> Self:
+        """Read the argument `statistics`."""
         several = isinstance(given, Iterable) and not isinstance(given, str)
         items = list(given) if several else [given]  # type: ignore[call-overload]
         if not items:
             raise ValueError("statistics is empty. Name one, such as 'mean'.")
         read = [_read_statistic(item) for item in items]
-        estimands: list[Estimand] = []
-        for are_quantiles, run in groupby(read, lambda each: isinstance(each, float)):
-            found: list[Any] = list(run)
-            estimands += [Quantile(np.array(found), as_rule(rule))] if are_quantiles else found
         pairs = zip(items, read, strict=True)
-        names = [str(item) if isinstance(item, str) else str(each) for item, each in pairs]
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
+        return cls._named(read, [str(item if isinstance(item, str) else s) for item, s in pairs])
+
+    @classmethod
+    def description(cls, percentiles: Any) -> Self:
+        """Read the argument `percentiles`, and put the mean first."""
+        q = read_q(percentiles, "percentiles").tolist() if np.size(percentiles) else []
+        return cls._named([STATISTICS["mean"], *q], ["mean", *map(percentile_name, q)])
+
+    @classmethod
+    def _named(cls, read: list[Statistic | float], names: list[str]) -> Self:
+        """Pair statistics, or quantiles' q, with names. A run of quantiles is found together."""
+        if repeated := sorted(name for name, count in Counter(names).items() if count > 1):
             raise ValueError(
                 f"statistics names {listing(repeated)} more than once. Give each one time, and "
                 "give each function a name of its own, with def or by setting its __name__."
             )
-        return cls(estimands, {"statistic": names})
+        asked = []
+        pairs: Iterable[tuple[Any, str]] = zip(read, names, strict=True)
+        for are_quantiles, run in groupby(pairs, lambda pair: isinstance(pair[0], float)):
+            if are_quantiles:
+                q, own = zip(*run, strict=True)
+                asked.append(Asked(Quantile(np.array(q)), {"statistic": list(own)}))
+            else:
+                asked += [Asked(each, {"statistic": [name]}) for each, name in run]
+        return cls(asked)
 
     @classmethod
-    def description(cls, percentiles: Any, rule: str | Binned) -> Self:
-        """Read the argument `percentiles`, and put the mean first."""
-        q = read_q(percentiles, "percentiles") if np.size(percentiles) else np.zeros(0)
-        names = cls.statistics(["mean", *map(percentile_name, q.tolist())], rule).labels
-        quantiles = [Quantile(q, as_rule(rule))] if len(q) else []
-        return cls([STATISTICS["mean"], *quantiles], names)
-
-    @classmethod
-    def either(cls, q: object, statistics: object, rule: str | Binned) -> Self:
+    def either(cls, q: object, statistics: object) -> Self:
         """Read `statistics` if it is given, and else `q`."""
         if statistics is None:
-            return cls.quantiles(q, rule)
+            return cls.quantiles(q)
         if read_q(q).tolist() != [0.5]:
             raise ValueError(
                 "Both q and statistic are given. Name the quantiles among the statistics, as in "
                 "statistic=['mean', 'p90']."
             )
-        return cls.statistics(statistics, rule)
+        return cls.statistics(statistics)
+
+    @classmethod
+    def proportions(cls) -> Self:
+        """Ask for the share in each category."""
+        return cls([Asked(Proportion(), {})])
 
 
 def percentile_name(q: float) -> str:

@@ -6,15 +6,14 @@ from typing import ClassVar
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats
+from pd_surveyq.distribution.points import Points, ShareError, Shares
+from pd_surveyq.distribution.quantile_errors import QuantileErrors
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods import doubts
 from pd_surveyq.methods.effective_size import FEWEST_DOF, EffectiveSize
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.pairs import CarriedPairs, Pairs
 from pd_surveyq.methods.tails import curve_quantiles
-from pd_surveyq.statistics.points import Points, ShareError
-from pd_surveyq.statistics.quantile import Quantiles
-from pd_surveyq.statistics.quantile_errors import QuantileErrors
-from pd_surveyq.statistics.share import Shares
 from pd_surveyq.variance import concentration
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.intervals import Interval, Limits, critical_value

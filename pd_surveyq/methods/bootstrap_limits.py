@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Floats, Ints, divide
+from pd_surveyq.distribution.quantile_errors import Pair
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.pairs import ContrastLimits, Contrasts, Pairs
-from pd_surveyq.statistics.quantile import Quantiles
-from pd_surveyq.statistics.quantile_errors import Pair
 from pd_surveyq.variance.intervals import Limits
 from pd_surveyq.variance.quantile_search import replicate_quantiles
 from pd_surveyq.variance.replication import Replicated, Replication

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import ClassVar, Literal
 
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods import density_estimates, doubts
 from pd_surveyq.methods.method import SchemeMethod
 from pd_surveyq.methods.shares import without_limits
 from pd_surveyq.methods.symmetric import about_estimate
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.intervals import Interval
 
 _SPARSITIES = {

@@ -10,7 +10,7 @@ import scipy
 from pd_surveyq.core.arrays import Floats, Ints, divide, owners, sizes_of, starts_of, sum_by
 from pd_surveyq.core.cdf import GroupedCDF
 from pd_surveyq.core.rules import reaches
-from pd_surveyq.statistics.quantile import Quantiles
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.variance.cdf_variance import running_sums
 
 _EDGE = 1e-9  # of a bin: a value this near an edge is on it

@@ -5,9 +5,9 @@ import numpy as np
 from pd_surveyq.core.arrays import Bools, Floats, divide
 from pd_surveyq.core.cdf import TOLERANCE
 from pd_surveyq.core.rules import Binned
-from pd_surveyq.statistics.partial_share import pools
-from pd_surveyq.statistics.points import Points, ShareError
-from pd_surveyq.statistics.quantile import Quantiles
+from pd_surveyq.distribution.partial_share import pools
+from pd_surveyq.distribution.points import Points, ShareError
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.variance import concentration
 from pd_surveyq.variance.intervals import Interval
 

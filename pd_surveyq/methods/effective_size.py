@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy
 
 from pd_surveyq.core.arrays import Bools, Floats, divide, sum_by
+from pd_surveyq.distribution.points import Points, ShareError
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods import doubts
 from pd_surveyq.methods.tails import MOST_LENT
-from pd_surveyq.statistics.points import Points, ShareError
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance import concentration
 from pd_surveyq.variance.domain_sample import DomainSample
-from pd_surveyq.variance.intervals import Limits, critical_value
+from pd_surveyq.variance.intervals import Limits, clopper_pearson, critical_value
 from pd_surveyq.variance.replication import Replicated
 
 _SELF_RELIANT = 20  # with this many effective dof and rows on each side, no ρ is pooled
@@ -64,12 +63,9 @@ class EffectiveSize:
 
     def share_limits(self, points: Points) -> Limits:
         """Return Clopper and Pearson's limits about q, for the effective size."""
-        q, tail = points.q, (1 - points.level) / 2
-        exact = self.size > _EXACT
-        size = np.where(exact, 1, self.size)
-        low = scipy.special.betaincinv(size * q, size * (1 - q) + 1, tail)
-        high = scipy.special.betaincinv(size * q + 1, size * (1 - q), 1 - tail)
-        return np.where(exact | (q <= 0), q, low), np.where(exact | (q >= 1), q, high)
+        q, exact = points.q, self.size > _EXACT
+        low, high = clopper_pearson(q, np.where(exact, 1, self.size), points.level)
+        return np.where(exact, q, low), np.where(exact, q, high)
 
     def flags(self, points: Points) -> dict[str, Bools]:
         """Return the reasons to distrust an interval that rests on this effective size."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats, first_at_least, running_maximum, sizes_of
 from pd_surveyq.core.cdf import TOLERANCE, GroupedCDF
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.method import SchemeMethod
 from pd_surveyq.methods.shares import share_error
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.cdf_variance import linearized_at_points, replicated_at_points
 from pd_surveyq.variance.intervals import Interval, Limits, critical_value
 

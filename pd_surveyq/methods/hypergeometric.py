@@ -7,12 +7,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, order_by_code, starts_of, sum_by
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import DesignError
 from pd_surveyq.methods.convolution import Convolution, Urn
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.simple import refusal, require_rows, step_rule, weights_differ
 from pd_surveyq.methods.symmetric import about_estimate
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.intervals import Interval
 
 # The tail at which the sum stops. The first is the rounding error of the convolution itself.

@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Floats, divide, owners, sizes_of
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.simple import rank, simple_fraction, step_rule
 from pd_surveyq.methods.symmetric import about_estimate
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.intervals import Interval
 
 # The power of the absolute deviations, and the way from their mean to a standard error.

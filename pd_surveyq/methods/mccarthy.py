@@ -7,10 +7,10 @@ import numpy as np
 from pd_surveyq.core.arrays import Floats, divide
 from pd_surveyq.core.cdf import GroupedCDF
 from pd_surveyq.core.rules import RULES
+from pd_surveyq.distribution.points import Points, share_influences
 from pd_surveyq.methods.shares import share_error
 from pd_surveyq.methods.simple import simple_fraction
 from pd_surveyq.schemes.scheme import Scheme
-from pd_surveyq.statistics.points import Points, share_influences
 from pd_surveyq.variance.intervals import Interval
 
 

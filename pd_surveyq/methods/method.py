@@ -4,13 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
+from pd_surveyq.distribution.points import Points, ShareError, Shares
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.pairs import Pairs
 from pd_surveyq.options import Options
 from pd_surveyq.schemes import as_scheme
 from pd_surveyq.schemes.scheme import Scheme
-from pd_surveyq.statistics.points import Points, ShareError
-from pd_surveyq.statistics.quantile import Quantiles
-from pd_surveyq.statistics.share import Shares
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.intervals import Interval
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Floats, Ints, divide
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.maritz_jarrett import resample_size
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.simple import simple_fraction
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.intervals import Interval
 
 _TINY = 1e-12  # keeps the beta distribution proper at q = 0 and q = 1

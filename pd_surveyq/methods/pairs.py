@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
+from pd_surveyq.distribution.error_curves import Draws, map_draws
+from pd_surveyq.distribution.quantile_errors import Pair, QuantileErrors, is_flat, stretched
 from pd_surveyq.methods.doubts import neighbours, top_coded
-from pd_surveyq.statistics.error_curves import Draws, map_draws
-from pd_surveyq.statistics.quantile_errors import Pair, QuantileErrors, is_flat, stretched
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.intervals import Limits
 

@@ -6,9 +6,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from pd_surveyq.core.arrays import divide
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.simple import rank, simple_fraction
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.intervals import Interval, critical_value
 
 

@@ -7,6 +7,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats, divide
+from pd_surveyq.distribution.points import Shares
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import DesignError
 from pd_surveyq.methods.bootstrap_limits import BOOTSTRAP_LIMITS, BootstrapPairs
 from pd_surveyq.methods.method import SchemeMethod, Use
@@ -15,8 +17,6 @@ from pd_surveyq.methods.rescaled_values import rescaled_quantiles
 from pd_surveyq.methods.shares import share_error, with_share_limits
 from pd_surveyq.options import spell
 from pd_surveyq.schemes.bootstrap import Bootstrap
-from pd_surveyq.statistics.quantile import Quantiles
-from pd_surveyq.statistics.share import Shares
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.intervals import Interval, Limits, critical_value
 from pd_surveyq.variance.replicate_weights import Replicates, require_room

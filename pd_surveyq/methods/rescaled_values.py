@@ -6,9 +6,9 @@ import numpy as np
 
 from pd_surveyq.core.arrays import sum_by
 from pd_surveyq.core.sorting import sort_rows
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import DesignError
 from pd_surveyq.schemes.bootstrap import Bootstrap
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.quantile_search import replicate_quantiles
 from pd_surveyq.variance.replicate_weights import Replicates
 from pd_surveyq.variance.replication import Replicated

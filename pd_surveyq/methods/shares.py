@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats
+from pd_surveyq.distribution.points import Points, ShareError
 from pd_surveyq.schemes.scheme import Scheme
-from pd_surveyq.statistics.points import Points, ShareError
 from pd_surveyq.variance.intervals import SHARE_INTERVALS, Interval
 
 

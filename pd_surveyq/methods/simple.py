@@ -4,8 +4,8 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats, Ints
 from pd_surveyq.core.rules import Step, reaches
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import DesignError
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.domain_sample import DomainSample
 
 _SAME_WEIGHT = 1e-6  # relative: what single precision or a text file leaves of equal weights

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats
-from pd_surveyq.statistics.quantile import Quantiles
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.variance.intervals import Interval, critical_value
 
 

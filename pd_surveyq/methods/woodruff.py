@@ -10,17 +10,16 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, divide
 from pd_surveyq.core.rules import RULES
+from pd_surveyq.distribution.partial_share import pools
+from pd_surveyq.distribution.points import Points, Shares
+from pd_surveyq.distribution.quantile_errors import QuantileErrors
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import check_choice
 from pd_surveyq.methods.mccarthy import LinearFrom, binomial_error, error_about_q
 from pd_surveyq.methods.method import SchemeMethod, Use
 from pd_surveyq.methods.pairs import CarriedPairs, Pairs
 from pd_surveyq.methods.shares import share_error, with_share_limits, without_limits
 from pd_surveyq.methods.symmetric import about_estimate
-from pd_surveyq.statistics.partial_share import pools
-from pd_surveyq.statistics.points import Points
-from pd_surveyq.statistics.quantile import Quantiles
-from pd_surveyq.statistics.quantile_errors import QuantileErrors
-from pd_surveyq.statistics.share import Shares
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.intervals import SHARE_INTERVALS, Interval, Limits, critical_value
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pd_surveyq import memory
-from pd_surveyq.core.arrays import Ints, compact, divide
+from pd_surveyq.core.arrays import Ints, compact, divide, owners
 from pd_surveyq.design.columns.groups import By, Key, key_values, result_bytes
 from pd_surveyq.results import flags
 from pd_surveyq.results.convert.dataset import to_xarray
@@ -30,18 +31,28 @@ _Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
+class Block:
+    """The rows that one statistic of one column has in each group. Each is a *point*."""
+
+    column: Hashable
+    labels: Mapping[str, Any]  # such as "q" or "category", each with a value for each point
+    estimators: list[str]  # what each method is called here
+    adjustable: bool = True  # true when "adjusted" can fill a missing se
+
+    def __len__(self) -> int:
+        return len(next(iter(self.labels.values())))
+
+
+@dataclass(frozen=True)
 class Layout:
-    """What the result's rows are. They run by group, column, point and estimator."""
+    """What the result's rows are. They run by group, block, point and method."""
 
     keys: list[Key]
     levels: Ints  # (groups, keys)
     by: By
-    columns: list[Hashable]
-    points: dict[str, Any]  # the columns that stand for q, each with one value for each point
-    estimators: list[str]
+    blocks: list[Block]
+    methods: list[str]
     attrs: Mapping[str, Any]
-    renamed: list[str] | None = None  # the estimators' names at each point, where they vary
-    adjustable: Sequence[bool] = (True,)  # the points at which "adjusted" can fill a missing se
 
     def __post_init__(self) -> None:
         self.check_names(MEASURES)
@@ -51,9 +62,20 @@ class Layout:
         memory.require(result_bytes(rows, len(self.keys)), f"A result of {rows:,} rows", ASK_LESS)
 
     @property
-    def shape(self) -> tuple[int, int, int, int]:
-        points = len(next(iter(self.points.values())))
-        return len(self.levels), len(self.columns), points, len(self.estimators)
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of groups, of points in all blocks, and of methods."""
+        return len(self.levels), sum(map(len, self.blocks)), len(self.methods)
+
+    @cached_property
+    def points(self) -> dict[str, Any]:
+        """Every block's labels, one after another."""
+        names = dict.fromkeys(name for block in self.blocks for name in block.labels)
+        return {name: _joined(self.blocks, name) for name in sorted(names, key="statistic".__ne__)}
+
+    @property
+    def block_of_point(self) -> Ints:
+        """The number of each point's block."""
+        return owners(np.array([len(block) for block in self.blocks]))
 
     def check_names(self, others: Sequence[str]) -> None:
         """Refuse a key that would collide with another column of the result."""
@@ -74,25 +96,35 @@ class Layout:
 
     def labels(self) -> dict[Hashable, Any]:
         """Return the columns that say what each row is."""
-        group, column, point, estimator = np.indices(self.shape).reshape(4, -1)
+        group, point, method = np.indices(self.shape).reshape(3, -1)
         levels = self.levels[self.order()]
         labels = {}
         for key, level in zip(self.keys, levels.T, strict=True):
             with_total = self.by.margins and bool((level == len(key.levels)).any())
             total = self.by.total if with_total else None
             labels[key.name] = key_values(key, level, total).take(group)
-        if self.renamed:
-            estimator = estimator + point * len(self.estimators)
+        block = self.block_of_point.take(point)
+        estimators = text([name for each in self.blocks for name in each.estimators])
         return {
             **labels,
-            "column": text(self.columns).take(column),
-            **{name: _array(values)[point] for name, values in self.points.items()},
-            "estimator": text(self.renamed or self.estimators).take(estimator),
+            "column": text([each.column for each in self.blocks]).take(block),
+            **{name: values[point] for name, values in self.points.items()},
+            "estimator": estimators.take(block * len(self.methods) + method),
         }
 
 
-def _array(values: Any) -> Any:
-    return text(values) if isinstance(values, list) else values
+def _joined(blocks: list[Block], name: str) -> Any:
+    """Join one label of all blocks. It is missing in those that lack it."""
+    parts = [block.labels.get(name, np.full(len(block), np.nan)) for block in blocks]
+    given = [block.labels[name] for block in blocks if name in block.labels]
+    if all(isinstance(part, list) for part in given):
+        return text([value for part in parts for value in part])
+    if len(parts) == 1:
+        return parts[0]
+    if name == "category":  # each column's keep their own type
+        parts = [pd.Series(part).to_numpy(object) for part in parts]
+        return pd.Series(np.concatenate(parts), dtype=object).array
+    return np.concatenate(parts)
 
 
 def one_below_another(parts: list[_Arrays]) -> _Arrays:
@@ -110,11 +142,17 @@ def _or_missing(rows: _Arrays, name: str) -> NDArray[Any]:
 def result(
     layout: Layout, rows: list[list[_Arrays]], output: str, constants: Mapping[str, Any] = {}
 ) -> pd.DataFrame | xr.Dataset:
-    """Build the result from each column's and method's rows, and warn of those with no answer.
+    """Build the result from each method's and block's rows, and warn of those with no answer.
 
     `constants` are further columns of one value, which follow `flag`.
     """
-    further = [name for each in rows for found in each for name in found if name not in MEASURES]
+    further = [
+        name
+        for each in zip(*rows, strict=True)
+        for found in each
+        for name in found
+        if name not in MEASURES
+    ]
     further = list(dict.fromkeys(further))
     layout.check_names([*constants, *further])
     order = layout.order()
@@ -122,15 +160,13 @@ def result(
     def gather(name: str) -> NDArray[Any]:
         if len(rows) == len(rows[0]) == 1 and not layout.by.margins:
             return rows[0][0][name].flatten()
-        # (columns, methods, groups, points) → (groups, columns, points, methods)
-        cube = np.array([[_or_missing(found, name) for found in each] for each in rows])
-        cube = cube.transpose(2, 0, 3, 1)
+        cube = np.dstack([np.hstack([_or_missing(found, name) for found in each]) for each in rows])
         return (cube[order] if layout.by.margins else cube).ravel()
 
     data = {name: gather(name) for name in MEASURES if name not in ("variance", "cv")}
     data["variance"] = data["se"] ** 2
     data["cv"] = divide(data["se"], np.abs(data["estimate"]))
-    warn_of_rows(data["se"], data["flag"], layout.estimators, _adjustable(layout, data))
+    warn_of_rows(data["se"], data["flag"], layout.methods, _adjustable(layout, data))
     codes, distinct = compact(data["flag"], 1 << len(flags.MEANINGS))
     data["flag"] = text([flags.spell(bits) for bits in distinct.tolist()] or ["ok"]).take(codes)
     everywhere = np.zeros(len(codes), np.intp)
@@ -149,7 +185,8 @@ def _adjustable(layout: Layout, data: _Arrays) -> NDArray[np.bool_] | bool:
     """Mark the rows that "adjusted" could answer, which needs 0 < q < 1."""
     if not data["flag"].any():
         return False
-    inside = np.ones(layout.shape, bool) & np.array(layout.adjustable)[:, None]
+    by_block = np.array([block.adjustable for block in layout.blocks])
+    inside = np.ones(layout.shape, bool) & by_block[layout.block_of_point, None]
     for name in {"q", "q_high", "q_low"} & layout.points.keys():
         q = np.asarray(layout.points[name])[:, None]
         inside &= (q > 0) & (q < 1)

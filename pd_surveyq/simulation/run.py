@@ -28,7 +28,7 @@ from pd_surveyq.methods import METHODS
 from pd_surveyq.methods.method import Method
 from pd_surveyq.progress import with_progress
 from pd_surveyq.results.convert import simulated
-from pd_surveyq.results.tidy import Layout
+from pd_surveyq.results.tidy import Block, Layout
 from pd_surveyq.schemes import SCHEMES
 from pd_surveyq.simulation import measures
 from pd_surveyq.simulation.plan import Plan, check_count, read_plan
@@ -191,7 +191,9 @@ def simulate(
     attrs = {"rule": str(rule), "level": float(level), "seed": study.seed}
     attrs |= {"samples": samples, "truth_samples": truth_samples}
     names = [str(each) for each in methods]
-    shape = Layout(keys, grouping.levels, call.by, [column], {"q": points}, names, attrs)
+    shape = Layout(
+        keys, grouping.levels, call.by, [Block(column, {"q": points}, names)], names, attrs
+    )
     shape.check_names(simulated.COLUMNS)
     _check_size(study, len(ANSWERS) * samples * len(methods) + 2 * truth_samples)
 

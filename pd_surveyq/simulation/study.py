@@ -59,16 +59,13 @@ class Study:
     def answers(self, numbers: range, methods: list[Method]) -> Floats:
         """Return what the methods report, with shape (samples, ANSWERS, groups, k, methods)."""
         found = np.empty((len(numbers), len(ANSWERS), self.n_groups, len(self.q), len(methods)))
-        quantile = Quantile(self.q, as_rule(self.call.rule))
+        quantile = Quantile(self.q)
         with warnings.catch_warnings(action="ignore", category=SurveyWarning):  # flags are counted
             for place, number in enumerate(numbers):
                 data = self.sample(number)
-                for m, each in enumerate(
-                    estimate(
-                        quantile, data if len(data) else None, methods, self.n_groups, self.call
-                    )
-                ):
-                    found[place, ..., m] = [each.rows[name] for name in ANSWERS]
+                for m, method in enumerate(methods):
+                    rows = estimate(quantile, data or None, method, self.n_groups, self.call).rows
+                    found[place, ..., m] = [getattr(rows, name) for name in ANSWERS]
         return found
 
     def sample(self, number: int) -> DomainSample:

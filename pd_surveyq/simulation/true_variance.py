@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods.method import Method
-from pd_surveyq.statistics.quantile import Quantiles
 from pd_surveyq.variance.intervals import Interval, critical_value
 
 

@@ -2,16 +2,12 @@
 
 from pd_surveyq.statistics.gini import Gini
 from pd_surveyq.statistics.mean import GeometricMean, Mean
-from pd_surveyq.statistics.quantile import Quantile
-from pd_surveyq.statistics.share import Share
 from pd_surveyq.statistics.share_below import ShareBelow
 from pd_surveyq.statistics.share_ratio import ShareRatio
 from pd_surveyq.statistics.statistic import Statistic
 from pd_surveyq.statistics.total import Size, Total
 
-__all__ = ["STATISTICS", "Estimand", "Statistic"]
-
-Estimand = Quantile | Share | Statistic
+__all__ = ["STATISTICS", "Statistic"]
 
 STATISTICS: dict[str, Statistic] = {
     "mean": Mean(),

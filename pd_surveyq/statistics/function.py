@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from numbers import Real
 from typing import ClassVar
@@ -12,9 +11,11 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.core.domains import Domains
+from pd_surveyq.core.rounding import is_noise
 from pd_surveyq.errors import DesignError
 from pd_surveyq.progress import Progress
-from pd_surveyq.statistics.statistic import Estimated, Settings, Statistic, StatisticError, t_limits
+from pd_surveyq.statistics.sampling_error import SamplingError
+from pd_surveyq.statistics.statistic import Estimated, Settings, Statistic, StatisticError
 from pd_surveyq.variance.domain_sample import DomainSample
 
 
@@ -76,7 +77,5 @@ class Function(Statistic):
             return values
 
         replicated = replication.of(estimate, *replication.recompute(one_at_a_time))
-        se = np.sqrt(replicated.variance())
-        limits = partial(t_limits, estimate, se, settings.level)
-        flags = {"no_variation": se <= 1e-12 * np.abs(estimate)}
-        return Estimated(data, estimate, se, limits, replicated.covariance, replicated, flags)
+        error = SamplingError.from_replicates(data, replicated)
+        return error.estimated(settings, {"no_variation": is_noise(error.se, estimate)})

@@ -8,7 +8,7 @@ import numpy as np
 from pd_surveyq.core.arrays import Floats, cumulative_shares, divide, sizes_of
 from pd_surveyq.core.batches import Batch, joined
 from pd_surveyq.statistics.lowest import over_total
-from pd_surveyq.statistics.statistic import Smooth
+from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.linearization import Influence
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats, divide
 from pd_surveyq.core.piecewise import Piecewise
-from pd_surveyq.statistics.statistic import Smooth, StatisticError
+from pd_surveyq.statistics.smooth import Smooth
+from pd_surveyq.statistics.statistic import StatisticError
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.linearization import Influence
 from pd_surveyq.variance.replication import Replication

@@ -1,100 +1,55 @@
 """The quantile: the value at which the weighted distribution function reaches q."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats
-from pd_surveyq.core.cdf import TOLERANCE
-from pd_surveyq.core.rules import RULES, Binned, Rule
-from pd_surveyq.statistics.partial_share import PartialShare, PartialShareError, points_of, pools
-from pd_surveyq.statistics.points import Points, ShareError
-from pd_surveyq.variance.domain_sample import DomainSample, MakesReplicates
+from pd_surveyq.core.arrays import Floats
+from pd_surveyq.core.rules import Binned
+from pd_surveyq.distribution.quantiles import Quantiles
+from pd_surveyq.methods import doubts
+from pd_surveyq.statistics.on_distribution import OnDistribution, estimated, with_doubts
+from pd_surveyq.statistics.statistic import Estimated, Settings
+from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import Interval
 
 
-@dataclass(frozen=True)
-class Quantiles(Points):
-    """The estimated quantiles of some domains: what a method turns into intervals."""
+@dataclass(frozen=True, eq=False)
+class Quantile(OnDistribution):
+    """Quantiles by the call's rule, with the errors of the call's method."""
 
-    rule: Rule
-
-    @property
-    def estimate(self) -> Floats:
-        """The quantiles, with shape (domains, k)."""
-        return self.values
-
-    def at(self, p: Floats) -> Floats:
-        """Return the rule's quantiles at shares of shape (domains, any), NaN outside [0, 1]."""
-        inside = (p >= -TOLERANCE) & (p <= 1 + TOLERANCE)
-        values = self.data.quantile(self.rule, np.where(inside, p.clip(0, 1), 0.5))
-        return np.where(inside, values, np.nan)
-
-    def invert(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """Turn limits for the share into limits for the quantile."""
-        both = self.at(np.concatenate([low, high], axis=1))
-        return both[:, : low.shape[1]], both[:, low.shape[1] :]
-
-    @cached_property
-    def partial(self) -> PartialShare:
-        """The share at each estimate that counts the rows of its heap or bin in part."""
-        return PartialShare.at(self, self.rule)
-
-    @cached_property
-    def pooled(self) -> Bools:
-        """Mark the estimates that the rule found by interpolating across a heap or a bin."""
-        if not pools(self.rule):
-            return np.zeros(self.q.shape, bool)
-        varies = self.partial.row_variance > TOLERANCE  # or else one heap or bin holds every row
-        if self.rule != RULES["pooled_linear"]:
-            return varies
-        cdf = self.cdf
-        return varies & (cdf.rows_at(points_of(cdf, self.rule, self.q)[..., 0]) > 1)
-
-    def error(
-        self, scheme: MakesReplicates | None, in_part: Bools, cuts: Floats | None = None
-    ) -> ShareError:
-        """Return the error of the partial shares `in_part`, and elsewhere of F̂ at the cuts."""
-        cuts = self.estimate if cuts is None else cuts
-        if not in_part.any():
-            return ShareError(self.data, cuts, scheme)
-        partial = self.partial.only(in_part, cuts, self.data.share_at(cuts))
-        return PartialShareError(self.data, cuts, scheme, partial=partial)
-
-    def tied_between(self, low: Floats, high: Floats) -> Bools:
-        """Mark where a value between the limits, or the estimate, occurs more than once."""
-        low = np.minimum(np.where(np.isnan(low), -np.inf, low), self.estimate)
-        high = np.maximum(np.where(np.isnan(high), np.inf, high), self.estimate)
-        return self.data.tied_between(low, high)
-
-    def within_bins(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """Return the limits, with NaN for those in an open end bin."""
-        low, high = (np.where(self.in_open_bin(each), np.nan, each) for each in (low, high))
-        return low, high
-
-    def in_open_bin(self, values: Floats) -> Bools:
-        """Mark the values at or past an outer edge of uneven bins, beyond which some rows lie."""
-        rule, cdf = self.rule, self.cdf
-        if not isinstance(rule, Binned) or rule.edges is None:
-            return np.zeros(self.q.shape, bool)
-        tops = rule._top(np.array([-1.0, len(rule.edges) - 2]))
-        below = self.data.share_at(np.full(cdf.first.shape, tops[0])) > 0
-        above = cdf.values.take(cdf.last) > tops[1]
-        lowest = 2 * rule.edges[0] - tops[0]  # a hair above the edge
-        return np.asarray((below & (values <= lowest)) | (above & (values > tops[1])))
-
-
-@dataclass(frozen=True)
-class Quantile:
-    """The quantiles that a call asks for."""
+    name: ClassVar[str] = "quantile"
+    _uses_rule: ClassVar[bool] = True
 
     q: Floats  # (k,)
-    rule: Rule
 
     def __len__(self) -> int:
         return len(self.q)
 
-    def of(self, data: DomainSample, level: float) -> Quantiles:
-        """Estimate them in every domain."""
-        q = np.tile(self.q, (len(data), 1))
-        return Quantiles(data, data.quantile(self.rule, q), q, level, self.rule)
+    def _estimate(self, data: DomainSample, settings: Settings) -> Estimated:
+        method = settings.method
+        quantiles = Quantiles.of(data, self.q, settings.rule, settings.level)
+        given = method._apply(quantiles)
+        interpolated = quantiles.pooled & method._follows_rule()
+        interval = _within_bins(quantiles, with_doubts(quantiles, given, method, ~interpolated))
+        found = estimated(quantiles, quantiles.estimate, given, interval, settings)
+        if data.sample.census:
+            return found
+        smooth = method._follows_rule() and isinstance(settings.rule, Binned)
+        in_steps = None if smooth else partial(doubts.among_heaps, quantiles)
+        return replace(found, pairs=partial(method._pairs, quantiles, given), in_steps=in_steps)
+
+
+def _within_bins(quantiles: Quantiles, interval: Interval) -> Interval:
+    """Open the limits that lie in an open end bin, and flag such bins and top codes."""
+    marks = {**interval.flags, "open_bin": quantiles.in_open_bin(quantiles.estimate)}
+    if quantiles.data.sample.census:
+        return replace(interval, flags=marks)
+    told = marks["at_maximum"] | marks["heaped"]
+    marks["top_coded"] = doubts.top_coded(quantiles) & ~told
+    is_open = quantiles.in_open_bin(interval.low) | quantiles.in_open_bin(interval.high)
+    low, high = quantiles.within_bins(interval.low, interval.high)
+    se = np.where(is_open, np.nan, interval.se)
+    return replace(interval, se=se, low=low, high=high, flags=marks)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from numbers import Real
 from typing import ClassVar, Literal
@@ -12,8 +12,8 @@ import scipy
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
 from pd_surveyq.core.threads import slices
-from pd_surveyq.statistics import error_curves
-from pd_surveyq.statistics.error_curves import (
+from pd_surveyq.distribution import error_curves
+from pd_surveyq.distribution.error_curves import (
     ERRORS,
     Draws,
     draw_errors,
@@ -21,14 +21,15 @@ from pd_surveyq.statistics.error_curves import (
     read_curves,
     standard_error,
 )
+from pd_surveyq.distribution.points import ShareError
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.statistics.lowest import check_share
-from pd_surveyq.statistics.points import ShareError
-from pd_surveyq.statistics.proportion import is_rare, korn_graubard
-from pd_surveyq.statistics.quantile import Quantile, Quantiles
-from pd_surveyq.statistics.statistic import Estimated, Settings, Statistic, t_limits
+from pd_surveyq.statistics.proportion import is_rare
+from pd_surveyq.statistics.sampling_error import SamplingError
+from pd_surveyq.statistics.statistic import Estimated, Settings, Statistic
 from pd_surveyq.variance.covariance import Chained, Covariance
 from pd_surveyq.variance.domain_sample import DomainSample
-from pd_surveyq.variance.intervals import Limits, critical_value
+from pd_surveyq.variance.intervals import LimitRule, Limits, critical_value, korn_graubard, t_limits
 from pd_surveyq.variance.replicate_weights import require_room
 from pd_surveyq.variance.replication import Replicated, Replication
 
@@ -106,32 +107,31 @@ class ShareBelow(Statistic):
 
     def _estimate(self, data: DomainSample, settings: Settings) -> Estimated:
         population = data.overall if self.threshold == "overall" else data
-        quantiles = Quantile(np.array([self.q]), settings.rule).of(population, settings.level)
+        quantiles = Quantiles.of(population, np.array([self.q]), settings.rule, settings.level)
         rates = _Rates(self, data, quantiles, settings)
         rate, flags = rates.estimate, {"few_clusters": is_rare(rates.estimate, data.n)}
         replication = data.replication(settings.scheme)
-        replicated: Replicated | None
         limits: Callable[[Floats], Limits]
         if settings.recompute and replication:
-            replicated = rates.recomputed(replication)
-            se, covariance = np.sqrt(replicated.variance()), replicated.covariance
-            limits = partial(t_limits, rate, se, settings.level)
+            error = SamplingError.from_replicates(data, rates.recomputed(replication))
+            limits = partial(t_limits, rate, error.se, settings.level)
             flags["inconsistent_method"] = np.array(replication.replicates.inconsistent)
         else:
-            se, limits, covariance = rates.se(), rates.limits, rates.covariance
-            replicated = rates.at_threshold.replicated
+            replicated, limits = rates.at_threshold.replicated, rates.limits
+            error = SamplingError(data, rate, rates.variance(), rates.covariance, replicated)
 
         def inside(dof: Floats) -> Limits:
             (low, high), edge = limits(dof), rates.edge_limits(dof)
             return np.minimum(low, edge[0]).clip(min=0), np.maximum(high, edge[1]).clip(max=1)
 
         # No row below the threshold, or none above it, is no sign of precision.
-        flags["no_variation"] = se == 0
+        flags["no_variation"] = error.variance == 0
         width = np.subtract(*rates.edge_limits(data.dof)[::-1])
         widened = width / (2 * critical_value(settings.level, data.dof))
-        error = np.where((se == 0) & ~data.certainty_only, widened, se)
+        stands_in = flags["no_variation"] & ~data.certainty_only
+        error = replace(error, variance=np.where(stands_in, widened**2, error.variance))
         columns = {"threshold": self.fraction * quantiles.estimate[rates.whose]}
-        return Estimated(data, rate, error, inside, covariance, replicated, flags, columns, "logit")
+        return error.estimated(settings, flags, LimitRule("logit", 0, 1), inside, columns)
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class _Rates:
         edge, level = (rate <= 0) | (rate >= 1), self.settings.level
         if not edge.any():
             return rate, rate
-        low, high = korn_graubard(rate.round(), np.zeros(rate.shape), n, level, dof)
+        low, high = korn_graubard(rate.round(), np.zeros(rate.shape), level, dof, n)
         return np.where(edge, low, rate), np.where(edge, high, rate)
 
     @cached_property
@@ -222,11 +222,11 @@ class _Rates:
         spread, slope = (np.concatenate(parts) for parts in zip(*found, strict=True))
         return spread, slope
 
-    def se(self) -> Floats:
-        """Return the standard deviation of curve(z₁) − e₂ under normal errors."""
+    def variance(self) -> Floats:
+        """Return the variance of curve(z₁) − e₂ under normal errors."""
         (first, second, correlation), (spread, slope) = self._errors, self._moments
         variance = spread**2 + second**2 - 2 * correlation * second * slope
-        return np.where(np.isnan(first), np.nan, np.sqrt(variance.clip(min=0)))[:, None]
+        return np.where(np.isnan(first), np.nan, variance.clip(min=0))[:, None]
 
     def limits(self, dof: Floats) -> Limits:
         """Return its points under t errors. A threshold past the data takes in all or none."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats, divide
 from pd_surveyq.statistics.lowest import Lowest, check_share, over_total
-from pd_surveyq.statistics.statistic import Smooth
+from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.linearization import Influence
 

@@ -1,4 +1,4 @@
-"""What a method returns, and confidence limits for a share."""
+"""What a method returns, and the kinds of confidence limit."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -37,9 +37,14 @@ def critical_value(level: float, dof: Floats) -> Floats:
 Limits = tuple[Floats, Floats]
 
 
-def _wald(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+def t_limits(estimate: Floats, se: Floats, level: float, dof: Floats) -> Limits:
+    """Return the estimate ± t·se."""
     margin = critical_value(level, dof) * se
-    return p - margin, p + margin
+    return estimate - margin, estimate + margin
+
+
+def _wald(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+    return t_limits(p, se, level, dof)
 
 
 def _logit(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
@@ -56,21 +61,68 @@ def _asin(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits
     )
 
 
-def _beta(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
-    """Korn and Graubard's Clopper-Pearson interval, on an effective sample size."""
-    exact = se < 1e-10
-    size = divide(p * (1 - p), np.where(exact, 1, se) ** 2)
-    size = size * (critical_value(level, n - 1) / critical_value(level, dof)) ** 2
+def clopper_pearson(p: Floats, size: Floats, level: float) -> Limits:
+    """Return the exact binomial limits for a share of `size` rows, which need not be whole."""
     tail = (1 - level) / 2
     low = scipy.special.betaincinv(size * p, size * (1 - p) + 1, tail)
     high = scipy.special.betaincinv(size * p + 1, size * (1 - p), 1 - tail)
+    return np.where(p <= 0, 0, low), np.where(p >= 1, 1, high)
+
+
+def _effective_rows(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Floats:
+    """Korn and Graubard (1998): p(1 − p)/se²·(t_(n−1)/t_dof)², with n for that ratio at 0 and 1."""
+    size = np.where((p > 0) & (p < 1), divide(p * (1 - p), se**2, np.inf), n)
+    return size * (critical_value(level, n - 1) / critical_value(level, dof)) ** 2
+
+
+def korn_graubard(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+    """Return their limits as NCHS finds them, on at most n rows (Parker and others 2017)."""
+    return clopper_pearson(p, np.minimum(_effective_rows(p, se, level, dof, n), n), level)
+
+
+def _beta(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+    """Return their limits as R finds them: with no cap, and none at 0 and 1."""
+    exact, inside = se < 1e-10, np.where((p > 0) & (p < 1), p, np.nan)
+    size = _effective_rows(inside, np.where(exact, 1, se), level, dof, n)
+    low, high = clopper_pearson(inside, size, level)
     return np.where(exact, p, low), np.where(exact, p, high)
 
 
-# Each takes the share, its standard error, the level, the degrees of freedom and the rows.
-SHARE_INTERVALS: dict[str, Callable[[Floats, Floats, float, Floats, Floats], Limits]] = {
+# Each takes the estimate, its standard error, the level, the degrees of freedom and the rows.
+_Formula = Callable[[Floats, Floats, float, Floats, Floats], Limits]
+SHARE_INTERVALS: dict[str, _Formula] = {
     "wald": _wald,
     "beta": _beta,
     "logit": _logit,
     "asin": _asin,
 }
+_INTERVALS: dict[str, _Formula] = {**SHARE_INTERVALS}
+
+
+@dataclass(frozen=True)
+class LimitRule:
+    """How limits follow from an estimate and its se. It also serves once imputations are pooled."""
+
+    kind: str = "wald"
+    least: Floats | float = -np.inf  # the statistic's range, in all domains or (domains, 1)
+    most: Floats | float = np.inf
+
+    def inside(self, estimate: Floats) -> Bools:
+        """Mark the estimates that are at neither end of the range."""
+        return (estimate > self.least) & (estimate < self.most)
+
+    def limits(self, estimate: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+        """Return limits inside the range. Where its kind gives none, they are estimate ± t·se."""
+        low, high = _wald(estimate, se, level, dof, n)
+        if self.kind != "wald":
+            inside = np.where(self.inside(estimate), estimate, np.nan)
+            lower, upper = _INTERVALS[self.kind](inside, se, level, dof, n)
+            low, high = (
+                np.where(np.isnan(lower), low, lower),
+                np.where(np.isnan(upper), high, upper),
+            )
+        return self.clip(low), self.clip(high)
+
+    def clip(self, limit: Floats) -> Floats:
+        """Bring a limit into the range."""
+        return np.minimum(np.maximum(limit, self.least), self.most)

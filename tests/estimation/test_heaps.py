@@ -158,7 +158,7 @@ def test_batches_of_contrasts_equal_all_at_once(monkeypatch):
     df = simple(y=rng.poisson(20, 2000), g=rng.choice(list("abcdef"), 2000))
     options = {"q": [0.3, 0.5], "method": BOTH, **GAP}
     whole = df.surveyq.compare("y", **options)
-    monkeypatch.setattr("pd_surveyq.statistics.error_curves.CURVES_AT_ONCE", 3)
+    monkeypatch.setattr("pd_surveyq.distribution.error_curves.CURVES_AT_ONCE", 3)
     pd.testing.assert_frame_equal(df.surveyq.compare("y", **options), whole)
 
 

@@ -22,10 +22,9 @@ COLUMNS = (FIRST, "ci_level", *(name + end for name in _MEASURES for end in ("",
 
 def build(shape: Layout, columns: Mapping[str, Floats]) -> pd.DataFrame:
     """Lay out arrays that broadcast to (groups, k, methods)."""
-    groups, _, points, methods = shape.shape
     table = shape.labels()
     for name in COLUMNS:
-        table[name] = np.broadcast_to(columns[name], (groups, points, methods)).flatten()
+        table[name] = np.broadcast_to(columns[name], shape.shape).flatten()
     frame = pd.DataFrame(table)
     frame.attrs = {"surveyq_simulation": 1, **shape.attrs}
     return frame

@@ -7,15 +7,15 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
 from pd_surveyq.core.threads import slices
-from pd_surveyq.statistics import error_curves
-from pd_surveyq.statistics.error_curves import (
+from pd_surveyq.distribution import error_curves
+from pd_surveyq.distribution.error_curves import (
     ERRORS,
     Draws,
     draw_errors,
     read_curves,
     standard_error,
 )
-from pd_surveyq.statistics.quantile import Quantiles
+from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.variance.intervals import Limits
 
 _SURE = np.searchsorted(ERRORS, [-3, 3])  # a curve that is flat between these shows no error

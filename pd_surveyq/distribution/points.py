@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +43,22 @@ class Points:
     def at_maximum(self) -> Bools:
         """Mark the points that no value exceeds."""
         return self.share >= 1
+
+
+@dataclass(frozen=True)
+class Shares(Points):
+    """The estimated shares of some domains: what a method turns into intervals."""
+
+    @classmethod
+    def of(cls, data: DomainSample, at: Floats, level: float) -> Self:
+        """Estimate F̂ at values of shape (k,), in every domain."""
+        values = np.tile(at, (len(data), 1))
+        return cls(data, values, data.share_at(values), level)
+
+    @property
+    def estimate(self) -> Floats:
+        """The shares, with shape (domains, k)."""
+        return self.q
 
 
 def share_influences(data: DomainSample, values: Floats, centre: Floats) -> list[Piecewise]:

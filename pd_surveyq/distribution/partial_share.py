@@ -14,7 +14,7 @@ from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
 from pd_surveyq.core.cdf import TOLERANCE, GroupedCDF
 from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.core.rules import RULES, Binned, Interpolated, Rule
-from pd_surveyq.statistics.points import Points, ShareError
+from pd_surveyq.distribution.points import Points, ShareError
 from pd_surveyq.variance.replication import Replicated
 
 

@@ -1,0 +1,110 @@
+"""From a statistic's variance to its limits and flags: the last step of all but the quantiles."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from pd_surveyq.core.arrays import Bools, Floats
+from pd_surveyq.methods import doubts, effective_size
+from pd_surveyq.statistics.statistic import Estimated, Settings
+from pd_surveyq.variance import concentration
+from pd_surveyq.variance.covariance import Covariance
+from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import Interval, LimitRule, Limits
+from pd_surveyq.variance.linearization import Influence
+from pd_surveyq.variance.replication import Replicated
+
+_T_LIMITS = LimitRule()
+
+
+@dataclass(frozen=True)
+class SamplingError:
+    """Estimates with their variances, as (domains, k) arrays."""
+
+    data: DomainSample
+    estimate: Floats
+    variance: Floats
+    covariance: Callable[[], Covariance]
+    replicated: Replicated | None = None
+
+    @classmethod
+    def linearized(
+        cls, data: DomainSample, estimate: Floats, influences: Sequence[Influence]
+    ) -> Self:
+        """Take the variances from the k estimates' influences."""
+        source = data.linearization
+        return cls(
+            data, estimate, source.variance(influences), partial(source.covariance, influences)
+        )
+
+    @classmethod
+    def from_replicates(cls, data: DomainSample, replicated: Replicated) -> Self:
+        """Take the variances from the estimates in each replicate."""
+        return cls(
+            data, replicated.estimate, replicated.variance(), replicated.covariance, replicated
+        )
+
+    @property
+    def se(self) -> Floats:
+        """The standard errors."""
+        return np.sqrt(self.variance)
+
+    def estimated(
+        self,
+        settings: Settings,
+        flags: Mapping[str, Bools],
+        rule: LimitRule = _T_LIMITS,
+        limits: Callable[[Floats], Limits] | None = None,
+        columns: Mapping[str, Floats] = {},
+    ) -> Estimated:
+        """Add the limits, and the design's doubts to the statistic's own `flags`.
+
+        `limits` takes the degrees of freedom. It is for a statistic that can do better than `rule`.
+        """
+        data, estimate, se = self.data, self.estimate, self.se
+        if data.sample.census:
+            interval = Interval(se, estimate, estimate, {"undefined": np.isnan(estimate)})
+        else:
+            effective = concentration.effective_dof(data, self.replicated)
+            dof = effective_size.interval_dof(data, effective) if settings.adjusted else data.dof
+            if limits is None:
+                low, high = rule.limits(estimate, se, settings.level, dof, data.n * 1.0)
+            else:
+                low, high = limits(dof)
+            interval = Interval(se, low, high, self._flags(settings, flags, effective), dof)
+        columns = {**columns, **self._diagnostics()} if settings.diagnostics else columns
+        return Estimated(data, estimate, interval, self.covariance, rule, columns)
+
+    def _flags(
+        self, settings: Settings, own: Mapping[str, Bools], effective_dof: Floats
+    ) -> dict[str, Bools]:
+        data, undefined, marks = self.data, np.isnan(self.estimate), dict(own)
+        certain, no_dof = data.certainty_only, ~(data.dof > 0) | (np.isnan(self.se) & ~undefined)
+        if replication := data.replication(settings.scheme):
+            assert self.replicated is not None
+            unsound = np.array(replication.replicates.unsound)
+            marks["empty_replicates"] = np.asarray(np.isnan(self.replicated.values).any(axis=0))
+            marks["inconsistent_method"] = marks.get("inconsistent_method", False) | unsound
+            if data.sample.only_replicates:
+                # The replicates may move all of a domain's rows together, or not at all.
+                still = self.se <= 1e-10 * np.abs(self.estimate)
+                hidden = still & ~marks.get("no_variation", np.ones((), bool))
+                fixed = np.ptp(self.replicated.totals, axis=0)[:, None] <= 1e-10 * data.weight_sum
+                certain = certain | (hidden & fixed)
+                no_dof = no_dof | (hidden & ~fixed & (effective_dof < 1))
+        fewest = effective_size.FEWEST_DOF if settings.adjusted else doubts.FEWEST_DOF
+        marks["few_clusters"] = marks.get("few_clusters", False) | (effective_dof < fewest)
+        # An estimate with no value, or with no sampling error, has no interval to doubt.
+        marks = {code: mask & ~certain & ~undefined for code, mask in marks.items()}
+        return marks | {"certainty_only": certain, "no_dof": no_dof, "undefined": undefined}
+
+    def _diagnostics(self) -> dict[str, Floats]:
+        """Return those columns of `diagnostics=True` that have a meaning for any statistic."""
+        return {
+            "effective_dof": concentration.effective_dof(self.data, self.replicated),
+            "largest_cluster_share": concentration.largest_share(self.data),
+            "size_cv": np.sqrt(concentration.size_variance(self.data, self.replicated)),
+        }
