@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import ClassVar
 
 from pd_surveyq.errors import check_choice
+from pd_surveyq.notation import spell
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +26,3 @@ class Options:
 
     def __str__(self) -> str:
         return spell(self.name, self._changed())
-
-
-def spell(name: str, options: Mapping[str, object]) -> str:
-    """Return `name(option=value, ...)`, or the bare name."""
-    inside = ", ".join(f"{option}={value}" for option, value in options.items())
-    return f"{name}({inside})" if inside else name

@@ -15,7 +15,7 @@ from pd_surveyq.methods.method import SchemeMethod, Use
 from pd_surveyq.methods.pairs import Pairs
 from pd_surveyq.methods.rescaled_values import rescaled_quantiles
 from pd_surveyq.methods.shares import share_error, with_share_limits
-from pd_surveyq.options import spell
+from pd_surveyq.notation import spell
 from pd_surveyq.schemes.bootstrap import Bootstrap
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.intervals import Interval, Limits, critical_value

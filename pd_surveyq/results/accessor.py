@@ -11,7 +11,7 @@ import xarray as xr
 
 from pd_surveyq.errors import check_choice
 from pd_surveyq.results.convert import dataset, simulated
-from pd_surveyq.results.frames import structure
+from pd_surveyq.results.frames import reading, structure
 from pd_surveyq.results.words.spelling import Glossary, LabelsArgument
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ class ResultMethods:
         Returns
         -------
         pandas.io.formats.style.Styler
-            It prints as text, and has `to_html`, `to_latex` and `to_excel`.
+            It prints as text, and has `to_html`, `to_latex`, `to_excel` and `to_markdown`.
 
         See Also
         --------
@@ -127,7 +127,7 @@ class ResultMethods:
                 "table() lays out estimates, and this is a simulation. Use plot(), or pivot "
                 "to_frame() on columns='estimator' with values='coverage'."
             )
-        result = self.to_frame()
+        result = self._rows(across)
         words = read_labels(result, Glossary.read(labels))
         return build.domain_table(
             result,
@@ -213,7 +213,7 @@ class ResultMethods:
         from pd_surveyq.results.words.notes import Footnotes, threshold_notes
 
         check_choice("kind", kind, choose.KINDS)
-        frame, is_simulation = self.to_frame(), simulated.is_simulation(self._obj)
+        frame, is_simulation = self._rows(hue, panels), simulated.is_simulation(self._obj)
         result = coverage.as_result(frame) if is_simulation else frame
         words = read_labels(result, Glossary.read(labels))
         wishes = choose.Wishes(
@@ -259,11 +259,16 @@ class ResultMethods:
            g    q  estimate
         0  b  0.5      49.0
         """
+        return self._rows()
+
+    def _rows(self, *labels: Hashable | list[Hashable] | None) -> pd.DataFrame:
+        """Return the tidy rows. A column that the user names as a label becomes a key."""
         if simulated.is_simulation(self._obj):
             return simulated.to_frame(self._obj)
         if isinstance(self._obj, xr.Dataset):
             return dataset.to_frame(self._obj)
-        return structure.as_result(self._obj)
+        named = [name for each in labels for name in (each if isinstance(each, list) else [each])]
+        return reading.as_result(self._obj, named)
 
     def to_xarray(self) -> xr.Dataset:
         """Return the result as a Dataset over its keys, `column`, `q` or the like, `estimator`.

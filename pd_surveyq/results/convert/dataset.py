@@ -15,6 +15,8 @@ from pd_surveyq import memory
 from pd_surveyq.errors import listing
 from pd_surveyq.results.convert import netcdf
 from pd_surveyq.results.frames import structure
+from pd_surveyq.results.frames.reading import as_result
+from pd_surveyq.results.frames.structure import distinct_values
 from pd_surveyq.results.frames.texts import MISSING, label_text
 from pd_surveyq.results.frames.values import typed
 from pd_surveyq.results.words.meanings import read_meanings
@@ -23,7 +25,8 @@ MOST_CELLS = 20_000_000  # about 2 GB, at a dozen variables of 8 bytes
 _COUNTS = ("n", "n_clusters")
 _ABSENT = {"flag": "empty", "n": 0, "n_clusters": 0, "weight_sum": 0.0}
 _TYPED = ("estimate", "ci_low", "ci_high", "se")  # which may hold times or categories
-_TEXT_ATTRS = ("rule", "design", "population", "margins")
+_TEXT_ATTRS = ("rule", "design", "population", "margins", "roles", "where")
+_INTEGER_ATTRS = ("independent", "replicates", "filtered", "has_missing_groups")
 _USED = "estimator_used"  # each row's own `estimator`, where the dimension names the call's method
 _CURE = 'Keep output="frame", or join the keys into one column and group by that.'
 
@@ -34,13 +37,13 @@ def to_xarray(frame: pd.DataFrame) -> xr.Dataset:
     A combination that has no row is `empty`, with n = 0. Its `ci_level` is NaN, which is how
     `to_frame` tells it from an empty group that did have a row.
     """
-    result = structure.as_result(frame)
-    keys = structure.key_names(result)
+    result = as_result(frame)
+    keys, attrs = structure.key_names(result), result.attrs
     structure.check_distinct(result, structure.label_names(result))
     result, more_attrs = _with_full_dimensions(result)
     labels, names = structure.label_names(result), _text_names(result.columns)
     axes = dict(zip(keys, structure.number_keys([result[key] for key in keys]), strict=True))
-    axes |= {name: _as_given(result[name]) for name in labels if name not in axes}
+    axes |= {name: distinct_values(result[name]) for name in labels if name not in axes}
     sizes = {names[name]: len(axes[name][1]) for name in labels}
     measures = list(result.columns)[len(labels) :]
 
@@ -51,7 +54,7 @@ def to_xarray(frame: pd.DataFrame) -> xr.Dataset:
     # netCDF files and .sel() both reorder variables, so each one remembers its place.
     for position, variable in enumerate([*coords.values(), *variables.values()]):
         variable.attrs["position"] = position
-    return xr.Dataset(variables, coords, _dataset_attrs(frame.attrs) | more_attrs)
+    return xr.Dataset(variables, coords, _dataset_attrs(attrs) | more_attrs)
 
 
 def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, object]]:
@@ -71,6 +74,7 @@ def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hash
         points, keys = structure.statistic_names(result), structure.key_names(result)
         if "statistic" in keys:
             raise ValueError("Rename the key 'statistic', which is also the name of a dimension.")
+        version = max(int(result.attrs.get("surveyq_result", structure.FORMAT_VERSION)), 2)
         merged = np.empty(len(result), object)
         for kind, rows in kinds.items():
             own = result.loc[rows, structure.POINTS[kind]]
@@ -82,7 +86,7 @@ def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hash
         result = result.drop(columns=points)
         result.insert(list(result.columns).index("estimator"), "statistic", merged)
         result = pd.concat([result, late], axis=1)
-        attrs = {"surveyq_result": structure.FORMAT_VERSION, "stacked": " ".join(points)}
+        attrs = {"surveyq_result": version, "stacked": " ".join(points)}
     return result, dict(attrs.items())
 
 
@@ -129,10 +133,6 @@ def _text_names(columns: pd.Index) -> dict[Hashable, str]:
             "names as text. Rename one of each pair."
         )
     return names
-
-
-def _as_given(label: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
-    return pd.factorize(label, use_na_sentinel=False)[0], label.drop_duplicates()
 
 
 def _room_for(sizes: Mapping[str, int], rows: int, variables: int) -> AbstractContextManager[None]:
@@ -199,7 +199,7 @@ def _stored(column: pd.Series) -> tuple[NDArray[Any], dict[str, str]]:
             return (column.dt.as_unit("us") if coarse else column).to_numpy(), attrs
     if column.dtype.kind == "f" or (column.dtype.kind in "iub" and column.hasnans):
         return column.to_numpy(np.float64, na_value=np.nan), {}
-    codes, distinct = _as_given(column)
+    codes, distinct = distinct_values(column)
     has_gaps = column.hasnans and column.name != "flag"
     return netcdf.storable(distinct)[codes], {"missing_label": MISSING} if has_gaps else {}
 
@@ -235,7 +235,7 @@ def _dataset_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, object]:
     version = int(attrs.get("surveyq_result", structure.FORMAT_VERSION))
     kept: dict[Hashable, object] = {"surveyq_result": version}
     kept |= {name: str(attrs[name]) for name in _TEXT_ATTRS if name in attrs}
-    kept |= {"independent": int(attrs["independent"])} if "independent" in attrs else {}
+    kept |= {name: int(attrs[name]) for name in _INTEGER_ATTRS if name in attrs}
     if "seed" in attrs:
         seed = int(attrs["seed"])
         kept["seed"] = seed if netcdf.fits_int32(seed, seed) else str(seed)

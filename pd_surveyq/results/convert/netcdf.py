@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.results.frames.texts import distinct_texts
+from pd_surveyq.results.frames.texts import code_as_typed, distinct_texts
 
 _INT32 = np.iinfo(np.int32)
 
@@ -49,6 +49,9 @@ def storable(values: pd.Series) -> NDArray[Any]:
 def as_coordinate(values: pd.Series) -> NDArray[Any]:
     """Return labels for a dimension. xarray plots against numpy's text, but not against objects."""
     stored = storable(values)
+    if stored.dtype.kind == "f":
+        typed = np.array([code_as_typed(code) for code in stored])
+        return typed if len(set(typed)) == len(typed) else stored
     return stored.astype(str) if stored.dtype == object else stored
 
 

@@ -25,7 +25,7 @@ def total_rows(result: pd.DataFrame, key: Hashable) -> NDArray[np.bool_]:
 
 def _adds_up(result: pd.DataFrame, key: Hashable) -> NDArray[np.bool_]:
     """Find a named total whose name was lost with `attrs`: it holds half of all rows and weight."""
-    codes = pd.factorize(result[key], use_na_sentinel=False)[0]
+    codes = structure.number_values(result[key])
     sizes = result[["n", "weight_sum"]].astype(float)
     rows = np.asarray(codes == codes[np.argmax(sizes["n"].to_numpy())])
     others = [name for name in structure.label_names(result) if name != key]

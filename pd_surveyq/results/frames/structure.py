@@ -1,4 +1,4 @@
-"""Recognising a result, also after it was filtered, sorted, stacked or saved as CSV."""
+"""A result's columns: which are keys, which say what is estimated, and which are measures."""
 
 from collections.abc import Hashable, Mapping, Sequence
 
@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.errors import listing
+from pd_surveyq.results.frames import origin
 
 FORMAT_VERSION = 2
 NEEDED = ("column", "estimator", "estimate", "se", "ci_low", "ci_high", "ci_level", "n", "flag")
@@ -18,8 +19,13 @@ POINTS = {
     "statistic": ["statistic"],
     "category": ["category"],
 }
-_STANDS_FOR = ", for "  # "replicate, for woodruff", where two methods give a mean the same variance
-_ROW_NUMBERS = ("index", "Unnamed: 0")  # what reset_index() and a trip through CSV leave in front
+# The other columns that an estimator may give. One that is not listed could be taken for a key.
+_MEASURES = {
+    *("variance", "cv", "dof", "n_clusters", "weight_sum", "threshold", "n_category", "support"),
+    *("p_value", "term_p_value", "reference_n", "reference_n_clusters", "reference_weight_sum"),
+    *("effective_dof", "largest_cluster_share", "design_effect", "tied_share", "size_cv"),
+    *("bias", "rounded_strata", *origin.DETAILS),
+}
 
 
 def check_result(names: Sequence[Hashable], attrs: Mapping[Hashable, object]) -> None:
@@ -43,31 +49,6 @@ def check_result(names: Sequence[Hashable], attrs: Mapping[Hashable, object]) ->
         )
 
 
-def as_result(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the result with every label in a column, and its rows numbered from 0."""
-    moved = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    result = (frame.reset_index(moved) if moved else frame).reset_index(drop=True)
-    check_result(list(result.columns), frame.attrs)
-    result = _with_points_in_front(result)
-    first = result.iloc[:, 0]
-    if first.name in _ROW_NUMBERS and first.dtype.kind == "i":
-        rest = result.iloc[:, 1:]
-        if not rest.duplicated(label_names(rest)).any():
-            return rest
-    return result
-
-
-def _with_points_in_front(result: pd.DataFrame) -> pd.DataFrame:
-    """Move `category` and its like back among the labels: `pd.concat` puts new columns last."""
-    labels = label_names(result)
-    late = [name for name in statistic_names(result) if name not in labels]
-    if not late:
-        return result
-    place = labels.index("estimator") if "estimator" in labels else len(labels)
-    others = [name for name in result.columns if name not in late]
-    return result[[*others[:place], *late, *others[place:]]]
-
-
 def label_names(result: pd.DataFrame) -> list[Hashable]:
     """Name the columns that tell rows apart: the keys, `column`, `q` or its like, `estimator`."""
     names = list(result.columns)
@@ -78,6 +59,18 @@ def key_names(result: pd.DataFrame) -> list[Hashable]:
     """Name the `by` keys, which are the labels that are not the result's own."""
     own = {"column", "estimator", *statistic_names(result)}
     return [name for name in label_names(result) if name not in own]
+
+
+def added_names(result: pd.DataFrame) -> list[Hashable]:
+    """Name the columns among the measures that no estimator wrote, and that can hold labels."""
+    own = {*label_names(result), *NEEDED, *_MEASURES}
+    own |= {"reference", "kind"} if is_comparison(result) else set()
+    return [
+        name
+        for name, column in result.items()
+        if name not in own
+        and (column.dtype != object or all(map(pd.api.types.is_hashable, column)))
+    ]
 
 
 def statistic_names(result: pd.DataFrame) -> list[str]:
@@ -117,8 +110,9 @@ def requested_methods(result: pd.DataFrame, is_quantile: NDArray[np.bool_]) -> p
     The default method reads "woodruff" in a quantile's row, and "linearized" in a mean's.
     """
     estimator = result["estimator"]
-    if any(_STANDS_FOR in str(name) for name in estimator.unique()):
-        estimator = estimator.str.replace(f"^.*{_STANDS_FOR}", "", regex=True)
+    asked = {label: origin.read_estimator(label)[1] for label in estimator.dropna().unique()}
+    if any(str(label) != method for label, method in asked.items()):
+        estimator = estimator.map(asked)
     of_quantiles, of_others = set(estimator[is_quantile]), set(estimator[~is_quantile])
     own, other = of_quantiles - of_others, of_others - of_quantiles
     if len(own) == len(other) == 1:
@@ -128,22 +122,43 @@ def requested_methods(result: pd.DataFrame, is_quantile: NDArray[np.bool_]) -> p
 
 def check_distinct(result: pd.DataFrame, labels: Sequence[Hashable]) -> None:
     """Refuse rows that would land on the same spot of a cube, table or plot."""
-    repeated = result.duplicated(list(labels))
+    repeated = pd.Index(number_rows(result[list(labels)])).duplicated()
     if repeated.any():
         first = result[repeated].iloc[0]
         where = ", ".join(f"{name}={first[name]}" for name in labels)
         raise ValueError(
             f"{repeated.sum():,} of the rows repeat the labels of another, first at {where}. Drop "
-            "the repeats, or tell them apart with a new key: result.insert(0, 'year', years)."
+            "the repeats, or tell them apart with a new key: result.assign(year=years)."
         )
+
+
+def number_values(label: pd.Series) -> NDArray[np.intp]:
+    """Number a label's distinct values in order of appearance. To pandas, True would be 1."""
+    codes = pd.factorize(label, use_na_sentinel=False)[0]
+    if _mixes_booleans(label):
+        is_boolean = np.array([isinstance(value, bool | np.bool_) for value in label], bool)
+        codes = pd.factorize(2 * codes + is_boolean)[0]
+    return np.asarray(codes)
+
+
+def _mixes_booleans(label: pd.Series) -> bool:
+    if label.dtype != object or not pd.api.types.infer_dtype(label).startswith("mixed"):
+        return False
+    return any(isinstance(value, bool | np.bool_) for value in label)
+
+
+def distinct_values(label: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
+    """Return each row's number, and the values that the numbers stand for."""
+    codes = number_values(label)
+    return codes, label.iloc[np.unique(codes, return_index=True)[1]]
 
 
 def number_rows(labels: pd.DataFrame) -> NDArray[np.intp]:
     """Number the distinct rows of some labels in order of appearance."""
     numbers = np.zeros(len(labels), np.intp)
     for _, label in labels.items():
-        codes, distinct = pd.factorize(label, use_na_sentinel=False)
-        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
+        codes = number_values(label)
+        numbers = pd.factorize(numbers * (codes.max(initial=0) + 1) + codes)[0]
     return numbers
 
 
@@ -158,7 +173,7 @@ def number_keys(keys: Sequence[pd.Series]) -> list[tuple[NDArray[np.intp], pd.Se
         is_sorted = not keys or bool((np.diff(np.lexsort(codes[::-1])) == 1).all())
     except TypeError:  # values that cannot be compared
         is_sorted = False
-    if not is_sorted:
-        codes = [pd.factorize(key, use_na_sentinel=False)[0] for key in keys]
+    if not is_sorted or any(map(_mixes_booleans, keys)):
+        codes = [number_values(key) for key in keys]
     firsts = [np.unique(code, return_index=True)[1] for code in codes]
     return [(code, key.iloc[first]) for code, key, first in zip(codes, keys, firsts, strict=True)]

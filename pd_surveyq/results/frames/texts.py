@@ -17,7 +17,19 @@ def label_text(value: object) -> str:
         return MISSING
     if isinstance(value, pd.Timestamp) and value.tz is None and value == value.normalize():
         return str(value.date())
-    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
+    if isinstance(value, float | np.floating):
+        return str(code_as_typed(value)).removesuffix(".0")
+    return str(value)
+
+
+def code_as_typed(code: float | np.floating) -> float:
+    """Turn 1.100000023841858 back into 1.1: stacking and most files widen a float32 code."""
+    if not 1e-30 < abs(float(code)) < 1e30:
+        return float(code)
+    single = np.float32(code)
+    short = float(str(single))
+    is_widened = float(single) == float(code) and float(f"{code:.12g}") != float(code)
+    return short if is_widened or isinstance(code, np.float32) else float(code)
 
 
 def without_point(text: str) -> str:

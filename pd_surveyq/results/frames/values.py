@@ -5,13 +5,17 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pd_surveyq.core.arrays import Floats
+from pd_surveyq.core.arrays import Bools, Floats
+from pd_surveyq.core.rounding import is_noise
 from pd_surveyq.results.frames.texts import distinct_texts
 
 EPOCH = pd.Timestamp("1970-01-01")  # matplotlib's too
 _SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 _PLACED = ["estimate", "ci_low", "ci_high"]
+# Calibration meets a total to ten digits in each replicate, and the variance adds those misses up.
+_SOLVER_NOISE = 1e4  # times that of rounding
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,18 @@ class PlainNumbers:
         """Half the interval's width, in the unit of `se`."""
         scale = _SECONDS["days"] / _SECONDS[self.unit] if self.kind == "date" else 1
         return scale * (self.high - self.low) / 2
+
+
+def is_too_fine(values: ArrayLike, scale: ArrayLike) -> Bools:
+    """Tell which values are too small, beside `scale`, to set a table's digits or a plot's axis."""
+    return is_noise(values, _SOLVER_NOISE * np.asarray(scale))
+
+
+def scale_of(result: pd.DataFrame, unit: str) -> float:
+    """Return the size of the terms behind some estimates: a gap of 1e-13 people is none."""
+    if unit == "count" and "weight_sum" in result:
+        return float(result["weight_sum"].to_numpy(float, na_value=0).max())
+    return float(unit in ("share", "points", "gini"))
 
 
 def typed(values: pd.Series) -> pd.Series:

@@ -69,7 +69,9 @@ def _number_units(labels: RowLabels, wishes: Wishes) -> NDArray[np.intp]:
     shares_axis |= "column" in (wishes.hue or [])
     columns = np.where(shares_axis, "", labels.text["column"].to_numpy())
     of_rows = [meaning.is_proportion for meaning in labels.meanings]  # rather than of a total
-    return number_rows(pd.DataFrame({0: columns, 1: units, 2: of_rows}, dtype=object))
+    return number_rows(
+        pd.DataFrame({0: columns, 1: units, 2: of_rows, 3: labels.kinds == ""}, dtype=object)
+    )
 
 
 def _picture(labels: RowLabels, wishes: Wishes, most_panels: int) -> tuple[str, list[Hashable]]:

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats
+from pd_surveyq.core.rounding import is_noise
 from pd_surveyq.errors import import_extra
 from pd_surveyq.results.frames.order import own_order
 from pd_surveyq.results.frames.structure import number_rows
@@ -70,7 +71,7 @@ class Lines:
                     places.append(number_rows(labels.text[[key]]) if rank is None else rank)
             else:
                 typical = pd.Series(estimate).groupby(group).transform("median")
-                places = [is_total, -typical.fillna(-np.inf).to_numpy()]
+                places = [is_total, _ranks_from_the_largest(typical.to_numpy())]
             order = np.lexsort([line, group, *places[::-1], block])
         firsts = order[np.sort(np.unique(line[order], return_index=True)[1])]
         return cls(down, labels.take(firsts))
@@ -87,6 +88,14 @@ class Lines:
         """Return the height that gives every line room."""
         pitch = max(0.16 if len(self) > MANY else 0.32, 0.06 + 0.08 * n_series)
         return min(pitch * len(self), TALLEST)
+
+
+def _ranks_from_the_largest(values: Floats) -> NDArray[np.intp]:
+    """Values that are equal but for rounding tie, and NaN comes last."""
+    order = np.argsort(-values, kind="stable")
+    ordered = values[order]
+    ties = is_noise(np.diff(ordered), ordered[1:]) | np.isnan(ordered[:-1])
+    return np.append(0, np.cumsum(~ties))[np.argsort(order)]
 
 
 def labels_down(panel: Panel) -> list[Hashable]:

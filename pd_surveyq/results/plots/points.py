@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.errors import import_extra
-from pd_surveyq.results.frames.values import PlainNumbers
+from pd_surveyq.results.frames.values import PlainNumbers, is_too_fine, scale_of
 from pd_surveyq.results.plots.canvas import GREY
 from pd_surveyq.results.reliability.verdicts import Verdicts
 from pd_surveyq.results.words.labels import RowLabels
@@ -73,6 +73,11 @@ class Markers:
             )
         values = np.column_stack([scale.estimate, scale.low, scale.high])
         known = np.isfinite(values)
+        if scale.kind == "number" and known.any():
+            size = max(np.abs(values[known]).max(), scale_of(rows.result, rows.labels.units[0]))
+            if is_too_fine(np.ptp(values[known]), size):  # or the axis would magnify the noise
+                common = values[known][0]
+                values[known] = 0 if is_too_fine(common, size) else common
         estimate, low, high = np.where(known, values, np.nan).T
         bounded = known[:, 1] | known[:, 2]
         open_low, open_high = bounded & ~known[:, 1], bounded & ~known[:, 2]

@@ -30,7 +30,9 @@ def judge(result: pd.DataFrame) -> tuple[Bools, dict[str, Bools]]:
     width = _korn_graubard_width(p, effective, n, dof, no_events)
 
     def is_precise(share: Floats) -> Bools:
-        return (width <= _NARROW) | ((width < _WIDE) & (width <= _WIDEST_RELATIVE * share))
+        # A share of 0 has no relative width, and NCHS's own programs send it to review.
+        is_close = (width <= _WIDEST_RELATIVE * share) | (share == 0)
+        return np.asarray((width <= _NARROW) | ((width < _WIDE) & is_close))
 
     passes = (n >= _FEWEST) & (effective >= _FEWEST) & is_precise(p)
     caveats = {

@@ -111,7 +111,9 @@ def _in_either_group(
     if not structure.is_comparison(result):
         return met
     sizes = {name: result.get(f"reference_{name}", np.nan) for name in _SIZES}
-    by_reference = test(result.assign(**sizes), argument, rule)
+    by_reference = test(result.assign(**sizes), argument, rule) & result["kind"].notna().to_numpy(
+        bool
+    )
     if "reference_n" not in result and (by_reference & ~met).any():
         warn(
             f"This comparison does not say how large its reference group is, so {argument}="

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,14 +10,25 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.errors import check_choice, import_extra
-from pd_surveyq.results.frames.structure import is_comparison, number_rows
+from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.frames.values import typed
 from pd_surveyq.results.reliability.verdicts import SUPPRESSED, Verdicts
 from pd_surveyq.results.tables import grid
-from pd_surveyq.results.tables.cells import NOT_AVAILABLE, Cell, Figure
-from pd_surveyq.results.tables.estimates import FOLLOWING, NumberFormat, estimate_cells
+from pd_surveyq.results.tables.cells import NOT_AVAILABLE, Cell, Figure, are_whole, p_value_part
+from pd_surveyq.results.tables.estimates import (
+    FOLLOWING,
+    NumberFormat,
+    estimate_cells,
+    lopsided_rows,
+)
 from pd_surveyq.results.words.labels import RowLabels
-from pd_surveyq.results.words.notes import Footnotes, method_note, threshold_notes, with_flags
+from pd_surveyq.results.words.notes import (
+    Footnotes,
+    method_note,
+    threshold_notes,
+    totals_note,
+    with_flags,
+)
 from pd_surveyq.results.words.wording import joined, levels
 
 if TYPE_CHECKING:
@@ -34,6 +46,7 @@ _SHOWN = {
     "estimate": ("", "", ""),
 }
 _COUNTS = {"n": "n", "n_clusters": "Clusters", "dof": "df", "weight_sum": "Weighted n"}
+_MOST_LIMITS_IN_A_NOTE = 3
 
 
 def domain_table(
@@ -54,18 +67,22 @@ def domain_table(
 
     check_choice("show", style.show, FOLLOWING)
     names = list(counts) if isinstance(counts, list | tuple) else [counts] if counts else []
-    grid.check_size(labels, axes, (1 + len(names)) * (1 + is_comparison(result)))
+    has_p_values = "p_value" in result and "p_value" not in labels.keys
+    grid.check_size(labels, axes, (1 + len(names)) * (1 + has_p_values))
     is_category = typed(result["estimate"]).dtype.kind in "OU" and result["se"].isna().all()
     if is_category and style.show != "estimate":
         style = replace(style, show="ci")  # ordered categories have limits, and nothing else
-    verdicts = with_flags(result, verdicts, footnotes)
+    caveats = _asymmetry(result, labels, verdicts, style) if style.show == "moe" else {}
+    verdicts = with_flags(result, verdicts, footnotes, caveats)
 
     word = labels.glossary.look_up
     abbreviation, pattern, _ = _SHOWN[style.show]
     suffix = pattern.format(word(abbreviation))
-    fields = {_field_name(labels) + suffix: estimate_cells(result, labels, verdicts, style)}
-    if is_comparison(result):
-        fields[word("p", "p_value")] = _p_values(result, verdicts)
+    fields: dict[str, Sequence[Cell | None]] = {
+        _field_name(labels) + suffix: estimate_cells(result, labels, verdicts, style)
+    }
+    if has_p_values:
+        fields[word("p", "p_value")] = _p_values(result, labels, verdicts)
     sizes = _counts(result, labels, verdicts, names)
     table = grid.arrange(result, labels, axes, fields, sizes, suffix)
 
@@ -74,6 +91,7 @@ def domain_table(
     lines = [
         *footnotes.lines("errors", [_errors_note(result, labels, style)]),
         *footnotes.lines("threshold", threshold_notes(result, labels, verdicts)),
+        *footnotes.lines("totals", [totals_note(result, labels)]),
         *verdicts.notes,
         *footnotes.lines("missing", ["Not available."] if has_gaps else [], NOT_AVAILABLE),
         *footnotes.lines("method", [method_note(result, labels)]),
@@ -95,10 +113,27 @@ def _errors_note(result: pd.DataFrame, labels: RowLabels, style: NumberFormat) -
     return " ".join(sentences)
 
 
-def _p_values(result: pd.DataFrame, verdicts: Verdicts) -> list[Cell]:
+def _asymmetry(
+    result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, style: NumberFormat
+) -> dict[str, tuple[Bools, str]]:
+    """Mark the rows whose limits are far from estimate ± margin, and give a few of those limits."""
+    rows = lopsided_rows(result, labels, verdicts, style)
+    note = "The confidence interval is far from symmetric"
+    if rows.sum() > _MOST_LIMITS_IN_A_NOTE:
+        return {
+            "asymmetric": (rows, f"{note}, so the estimate ± its margin does not give the limits.")
+        }
+    cells = estimate_cells(result, labels, replace(verdicts, signs={}), replace(style, show="ci"))
+    return {"asymmetric": (rows, f"{note}: {'; '.join(compress(cells, rows))}.")}
+
+
+def _p_values(result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts) -> list[Cell | None]:
+    """An estimate that no one tested has no cell, where a comparison would have a dash."""
+    p_values = result["p_value"].to_numpy(float, na_value=np.nan)
+    is_tested = (labels.kinds != "") | ~np.isnan(p_values)
     return [
-        Cell.of(SUPPRESSED if hidden else "<0.001" if p < 0.001 else Figure(p, 3))
-        for p, hidden in zip(result["p_value"].astype(float), verdicts.suppressed, strict=True)
+        None if not tested else Cell.of(SUPPRESSED if hidden else p_value_part(p))
+        for p, tested, hidden in zip(p_values, is_tested, verdicts.suppressed, strict=True)
     ]
 
 
@@ -111,7 +146,7 @@ def _counts(
         check_choice("count", name, [count for count in _COUNTS if count in result])
         heading = word(_COUNTS[str(name)], name)
         sources: dict[str, Hashable] = {heading: name}
-        if is_comparison(result) and f"reference_{name}" in result:
+        if all(labels.kinds) and f"reference_{name}" in result:
             whom = labels.references[0] if labels.comparison else "reference"
             sources[word(f"{heading} ({whom})", f"reference_{name}")] = f"reference_{name}"
         # The weighted count is the very estimate of `size_se`.
@@ -119,7 +154,9 @@ def _counts(
         withheld = _same_domain(labels, verdicts.suppressed & is_count) & (name == "weight_sum")
         for heading, source in sources.items():
             values = result[source].astype(float)
-            is_rough = name in ("dof", "weight_sum") and values.max() < 100 and any(values % 1 > 0)
+            is_rough = (
+                name in ("dof", "weight_sum") and values.max() < 100 and not are_whole(values)
+            )
             columns[heading] = [
                 Cell.of(SUPPRESSED if hidden else Figure(value, int(is_rough)))
                 for value, hidden in zip(values, withheld, strict=True)
@@ -134,7 +171,7 @@ def _same_domain(labels: RowLabels, rows: Bools) -> Bools:
 
 def _field_name(labels: RowLabels) -> str:
     word = labels.glossary.look_up
-    if labels.kinds[0]:
+    if any(labels.kinds):
         return word(labels.kinds[0].capitalize() if len(set(labels.kinds)) == 1 else "Estimate")
     return labels.common(labels.statistic) or word("Estimate")
 

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pd_surveyq.core.arrays import Floats
+from pd_surveyq.results.frames.values import is_too_fine
 
 NOT_AVAILABLE = "–"
 _NARROWER = dict.fromkeys(",.", 0.4) | dict.fromkeys("()[]", 0.2) | {"%": -0.5, "±": -0.3}
@@ -84,6 +85,11 @@ class Cell(str):
         return list(zip_longest(map(str, self.parts), self.longest, fillvalue=""))
 
 
+def p_value_part(p: float) -> Part:
+    """Return a p-value as journals print it."""
+    return "<0.001" if p < 0.001 else Figure(p, 3)
+
+
 def line_up(cells: Sequence[Cell]) -> None:
     """Tell the cells of one column how much room their parts need."""
     parts = zip_longest(*(map(str, cell.parts) for cell in cells), fillvalue="")
@@ -98,24 +104,35 @@ def digits_wide(text: str) -> float:
     return round(len(text) - sum(_NARROWER.get(character, 0) for character in text), 1)
 
 
-def suitable_decimals(estimate: ArrayLike, se: ArrayLike) -> int:
-    """Give the typical standard error two significant digits, and the smallest at least one."""
-    sizes, errors = _sizes_and_errors(estimate, se)
-    if len(errors):
+def suitable_decimals(estimate: ArrayLike, se: ArrayLike, scale: float = 0) -> int:
+    """Give the typical standard error two significant digits, and the smallest at least one.
+
+    `scale` is the size of the terms behind the estimates, where it is known to be above theirs.
+    """
+    sizes = np.abs(np.asarray(estimate, float))
+    sizes = sizes[np.isfinite(sizes)]
+    scale = max(scale, sizes.max(initial=0))
+    if len(errors := _real_errors(se, scale)):
         return max(0, 1 - _magnitude(float(np.median(errors))), -_magnitude(errors.min()))
-    return 0 if (sizes == sizes.round()).all() else max(0, 3 - _magnitude(sizes.max()))
+    return 0 if are_whole(sizes, scale) else max(0, 3 - _magnitude(sizes.max()))
 
 
-def percentage_decimals(share: ArrayLike, se: ArrayLike) -> int:
+def percentage_decimals(se: ArrayLike) -> int:
     """Give one decimal, or up to three where the typical standard error would round to 0.0."""
-    errors = _sizes_and_errors(share, se)[1]
+    errors = _real_errors(se, 1)
     return int(np.clip(-_magnitude(200 * float(np.median(errors))), 1, 3)) if len(errors) else 1
 
 
-def _sizes_and_errors(estimate: ArrayLike, se: ArrayLike) -> tuple[Floats, Floats]:
-    sizes, errors = np.abs(np.asarray(estimate, float)), np.asarray(se, float)
-    is_real = np.isfinite(errors) & (errors > 1e-12 * sizes)  # less is rounding noise
-    return sizes[np.isfinite(sizes)], errors[is_real]
+def are_whole(values: ArrayLike, scale: float = 0) -> bool:
+    """Tell whether the finite values are whole numbers, but for rounding."""
+    numbers = np.asarray(values, float)
+    numbers = numbers[np.isfinite(numbers)]
+    return bool(is_too_fine(numbers - numbers.round(), np.fmax(abs(numbers), scale)).all())
+
+
+def _real_errors(se: ArrayLike, scale: float) -> Floats:
+    errors = np.asarray(se, float)
+    return np.extract(np.isfinite(errors) & ~is_too_fine(errors, scale), errors)
 
 
 def _magnitude(value: float) -> int:

@@ -1,18 +1,19 @@
 """Each estimate as a cell, in the format that suits its statistic."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from pd_surveyq.core.arrays import Floats
+from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.errors import listing, nearest
 from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.frames.texts import label_text
-from pd_surveyq.results.frames.values import EPOCH, PlainNumbers
+from pd_surveyq.results.frames.values import EPOCH, PlainNumbers, scale_of
 from pd_surveyq.results.reliability.verdicts import SUPPRESSED, Verdicts
 from pd_surveyq.results.tables.cells import (
     NOT_AVAILABLE,
@@ -34,6 +35,7 @@ FOLLOWING = {
     "estimate": [],
 }
 _SIGNS = {"share": "%", "points": " pp"}
+_LOPSIDED = 1.5  # the interval's longer side over its shorter
 
 
 @dataclass(frozen=True)
@@ -48,27 +50,47 @@ class NumberFormat:
 def estimate_cells(
     result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, style: NumberFormat
 ) -> list[Cell]:
-    """Return a cell for each row. Withheld values are dropped first, and sway no digits."""
-
+    """Return a cell for each row."""
     cells = [Cell.of(SUPPRESSED if hidden else NOT_AVAILABLE) for hidden in verdicts.suppressed]
-    asked, marks, units = (
-        _asked_digits(result, labels, style.digits),
-        verdicts.marks(),
-        labels.units,
-    )
+    marks = verdicts.marks()
+    for rows, values, decimals, sign in _blocks(result, labels, verdicts, style):
+        for row, *parts in zip(rows, *_parts(values, style.show, decimals, sign), strict=True):
+            cells[row] = Cell.of(*parts, marks=marks[row])
+    return cells
+
+
+def lopsided_rows(
+    result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, style: NumberFormat
+) -> Bools:
+    """Mark the rows whose interval is far off centre, by enough to show in the printed digits."""
+    lopsided = np.zeros(len(result), bool)
+    for rows, values, decimals, sign in _blocks(result, labels, verdicts, style):
+        with np.errstate(invalid="ignore"):  # an infinite limit
+            below, above = values.estimate - values.low, values.high - values.estimate
+            is_far = np.maximum(below, above) > _LOPSIDED * np.minimum(below, above)
+            shows = abs(above - below) >= 10.0 ** -(np.array(decimals) + 2 * bool(sign))
+        lopsided[rows] = is_far & (shows | (values.kind == "date"))
+    return lopsided
+
+
+def _blocks(
+    result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, style: NumberFormat
+) -> Iterator[tuple[NDArray[np.intp], PlainNumbers, list[int], str]]:
+    """Yield the rows of each column and unit, their numbers and decimals, and a percent sign.
+
+    Withheld values are dropped first, and sway no digits.
+    """
+    asked, units = _asked_digits(result, labels, style.digits), labels.units
     blocks = number_rows(pd.DataFrame({0: labels.text["column"], 1: units}, dtype=object))
     for block in np.unique(blocks[verdicts.shown]):
         rows = np.flatnonzero((blocks == block) & verdicts.shown)
         values, unit = PlainNumbers.of(result.iloc[rows]), units[rows[0]]
         sign = _SIGNS.get(unit, "") if style.percent else ""
-        usual = (percentage_decimals if sign else suitable_decimals)(values.estimate, values.se)
-        if unit == "gini":  # read as a percentage is: 0.265
-            usual = 2 + percentage_decimals(values.estimate, values.se)
-        decimals = [usual if asked[row] is None else asked[row] for row in rows]
-        columns = _parts(values, style.show, decimals, sign)
-        for row, *parts in zip(rows, *columns, strict=True):
-            cells[row] = Cell.of(*parts, marks=marks[row])
-    return cells
+        if sign or unit == "gini":  # which is read as a percentage is: 0.265
+            usual = percentage_decimals(values.se) + 2 * (not sign)
+        else:
+            usual = suitable_decimals(values.estimate, values.se, scale_of(result.iloc[rows], unit))
+        yield rows, values, [usual if x is None else x for x in (asked[i] for i in rows)], sign
 
 
 def _parts(values: PlainNumbers, show: str, decimals: list[Any], sign: str) -> list[list[Part]]:

@@ -1,12 +1,9 @@
 """The table as a worksheet, in which numbers are numbers and labels are never formulas."""
 
 import math
-import os
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import accumulate
-from typing import IO
+from numbers import Integral
 
 import pandas as pd
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -18,30 +15,39 @@ from openpyxl.worksheet.worksheet import Worksheet
 from pd_surveyq.results.tables import grid
 from pd_surveyq.results.tables.cells import Cell, Figure, Moment, Part
 
+# Excel's own limits. A row's height is in points, and a column's width in characters.
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
+_MOST_HEIGHT, _MOST_WIDTH, _MOST_DECIMALS = 409, 255, 30
+_LINES_IN_A_ROW = 25  # of a caption or a note, which then goes on in the next row
 _WIDEST = 60  # characters
 _PORTRAIT = 110  # characters across an upright page, in type that can still be read
 _LINE, _HAIR = Side("thin"), Side("hair")
 _PLAIN, _BOLD, _SMALL = Font("Calibri", 11), Font("Calibri", 11, bold=True), Font("Calibri", 9)
 _LEFT = Alignment("left", "center", wrap_text=True)
-_RIGHT, _CENTER = Alignment("right", "center"), Alignment("center", "center")
+_RIGHT, _CENTER = Alignment("right", "center"), Alignment("center", "center", wrap_text=True)
 
 
-@contextmanager
-def open_sheet(
-    target: str | os.PathLike[str] | IO[bytes] | pd.ExcelWriter, name: str
-) -> Iterator[Worksheet]:
-    """Yield a worksheet. A file is saved afterwards; a writer is left to its owner."""
-    if not isinstance(target, pd.ExcelWriter):
-        with pd.ExcelWriter(target, engine="openpyxl") as writer:
-            yield writer.book.create_sheet(name)
-        return
-    if target.engine != "openpyxl":
+def check_size(
+    table: pd.DataFrame, caption: str, notes: list[str], corner: tuple[int, int]
+) -> None:
+    """Refuse a table that a sheet cannot hold, before any file is touched."""
+    if not all(isinstance(start, Integral) and start >= 0 for start in corner):
+        raise ValueError(f"startrow and startcol count from 0, and cannot be {corner}.")
+    rows = corner[0] + bool(caption) + table.columns.nlevels + len(table) + len(notes)
+    columns = corner[1] + sum(len(_widths(column)) for _, column in table.items())
+    if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
         raise ValueError(
-            f"This writer uses {target.engine}. Use pd.ExcelWriter(path, engine='openpyxl')."
+            f"This table would reach row {rows:,} and column {columns:,}, and a sheet ends at row "
+            f"{_MOST_ROWS:,} and column {_MOST_COLUMNS:,}. Choose another across=, such as [] for "
+            "one row for each estimate, or split the result over several sheets."
         )
-    pd.DataFrame().to_excel(target, sheet_name=name)  # the writer's own `if_sheet_exists` applies
-    replaces = getattr(target, "if_sheet_exists", None) == "new"
-    yield target.book.worksheets[-1] if replaces else target.sheets[name]
+    headings = [heading for line in grid.spans(table) for heading, _, _ in line]
+    longest = max([*headings, *table.to_numpy().ravel()], key=len, default="")
+    if len(longest) > _MOST_CHARACTERS:
+        raise ValueError(
+            f"The label {longest[:30]!r}… has {len(longest):,} characters, and Excel's cells hold "
+            f"{_MOST_CHARACTERS:,}. Shorten it with labels=."
+        )
 
 
 def write(
@@ -53,18 +59,19 @@ def write(
     header = grid.spans(table)
     for line in header[::-1]:
         for heading, first, end in line:
-            widths[first][0] += max(0, len(heading) + 3 - sum(map(sum, widths[first:end])))
-    flat = [width for parts in widths for width in parts]
+            needed = min(len(heading) + 3, _WIDEST)
+            widths[first][0] += max(0, needed - sum(map(sum, widths[first:end])))
+    flat = [min(width, _MOST_WIDTH) for parts in widths for width in parts]
     for column, width in enumerate(flat, left):
         sheet.column_dimensions[get_column_letter(column)].width = width
     edges = list(accumulate(map(len, widths), initial=left))  # where each column's parts start
 
     if caption:
-        _paragraph(sheet, row, edges, caption, _BOLD, sum(flat))
-        row += 1
+        row = _paragraph(sheet, row, edges, caption, _BOLD, sum(flat))
     top = row
     for line in header:
         _header_line(sheet, row, edges, line, grid.count_stubs(table))
+        _fit_height(sheet, row, [(h, sum(map(sum, widths[i:j]))) for h, i, j in line])
         row += 1
     if corner == (0, 0):
         sheet.freeze_panes = sheet.cell(row, left)
@@ -72,8 +79,9 @@ def write(
     _body(sheet, row, edges, table)
     for ruled in (top, row, row + len(table)):
         _rule(sheet, ruled, edges, _LINE)
-    for below, note in enumerate(notes, row + len(table)):
-        _paragraph(sheet, below, edges, note, _SMALL, sum(flat))
+    row += len(table)
+    for note in notes:
+        row = _paragraph(sheet, row, edges, note, _SMALL, sum(flat))
     sheet.sheet_view.showGridLines = False
     if sum(flat) > _PORTRAIT:
         sheet.page_setup.orientation = "landscape"
@@ -97,7 +105,8 @@ def _header_line(
         cell = _put(sheet.cell(row, edges[first]), heading)
         is_merged = edges[end] - edges[first] > 1
         cell.font = _BOLD
-        cell.alignment = _LEFT if first < stubs else _CENTER if is_merged else _RIGHT
+        is_wide = is_merged or len(heading) > _WIDEST - 3
+        cell.alignment = _LEFT if first < stubs else _CENTER if is_wide else _RIGHT
         if is_merged:
             sheet.merge_cells(None, row, edges[first], row, edges[end] - 1)
 
@@ -114,17 +123,29 @@ def _body(sheet: Worksheet, top: int, edges: list[int], table: pd.DataFrame) -> 
             if isinstance(value, Cell) and value.marks:
                 cell = _put(sheet.cell(row, end - 1), value.marks)
                 cell.font, cell.alignment = _SMALL, _LEFT
-        labels = [value for value in values if not isinstance(value, Cell)]
-        lines = max((len(textwrap.wrap(label, _WIDEST)) for label in labels), default=1)
-        if lines > 1:
-            sheet.row_dimensions[row].height = 15 * lines
+        _fit_height(sheet, row, [(x, _WIDEST) for x in values if not isinstance(x, Cell)])
         if is_ruled:
             _rule(sheet, row, edges, _HAIR)
 
 
+def _fit_height(sheet: Worksheet, row: int, texts: list[tuple[str, int]]) -> None:
+    """Make a row tall enough for these texts, each wrapped to its width."""
+    lines = max((len(_wrapped(text, width)) for text, width in texts), default=1)
+    if lines > 1:
+        sheet.row_dimensions[row].height = min(15 * lines, _MOST_HEIGHT)
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """Cut text into lines that join to the same text."""
+    wrapper = textwrap.TextWrapper(width, replace_whitespace=False, drop_whitespace=False)
+    return [line for part in text.splitlines(keepends=True) for line in wrapper.wrap(part)]
+
+
 def _put(cell: SheetCell, part: Part) -> SheetCell:
     if isinstance(part, Figure) and math.isfinite(part.value):
-        digits = "#,##0." + "0" * part.decimals if part.decimals > 0 else "#,##0"
+        digits = (
+            "#,##0." + "0" * min(part.decimals, _MOST_DECIMALS) if part.decimals > 0 else "#,##0"
+        )
         before, after = (f'"{text}"' if text else "" for text in (part.before, part.after))
         cell.value = float(part.rounded())
         cell.number_format = f"{before}{digits}{after};{before}-{digits}{after}"
@@ -145,11 +166,14 @@ def _rule(sheet: Worksheet, row: int, edges: list[int], side: Side) -> None:
 
 
 def _paragraph(
-    sheet: Worksheet, row: int, edges: list[int], text: str, font: Font, width: int
-) -> None:
-    """Wrap text across the table. Excel does not fit a merged cell's height by itself."""
-    cell = _put(sheet.cell(row, edges[0]), text)
-    cell.font, cell.alignment = font, _LEFT
-    sheet.merge_cells(None, row, edges[0], row, edges[-1] - 1)
-    lines = len(textwrap.wrap(text, int(width * 11 / font.sz)))
-    sheet.row_dimensions[row].height = 1.35 * font.sz * lines + 2
+    sheet: Worksheet, top: int, edges: list[int], text: str, font: Font, width: int
+) -> int:
+    """Wrap text across the table, and return the next row. Excel fits no merged cell's height."""
+    lines = _wrapped(text, min(int(width * 11 / font.sz), _MOST_CHARACTERS // _LINES_IN_A_ROW))
+    parts = [lines[i : i + _LINES_IN_A_ROW] for i in range(0, len(lines), _LINES_IN_A_ROW)]
+    for row, part in enumerate(parts, top):
+        cell = _put(sheet.cell(row, edges[0]), "".join(part))
+        cell.font, cell.alignment = font, _LEFT
+        sheet.merge_cells(None, row, edges[0], row, edges[-1] - 1)
+        sheet.row_dimensions[row].height = 1.35 * font.sz * len(part) + 2
+    return top + len(parts)

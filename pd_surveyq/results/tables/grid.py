@@ -16,6 +16,7 @@ from pd_surveyq.results.words.labels import RowLabels
 Heading = tuple[str, ...]
 _BYTES_PER_CELL = 800  # to print a table as HTML
 _MOST_ACROSS = 8  # groups or categories that fit across a page
+_MOST_PERCENTILES = 9  # as in the tables of health agencies
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ def choose_arrangement(
 ) -> Arrangement:
     """Put each label that varies on one axis. Those that do not are left to the caption."""
     names = _usual_across(labels) if across is None else labels.resolve("across", across)
+    if labels.mixes_kinds and across is None:  # the gaps follow the groups that they compare
+        are_groups = bool(set(names) & set(labels.keys))
+        names = ["reference", *names] if are_groups else [*names, "reference"]
     shown = [*labels.keys, *labels.varying(labels.text.columns[len(labels.keys) :])]
     down = [name for name in shown if name not in names]
     names = [name for name in names if name in shown and (down or name != "column")]
@@ -44,12 +48,17 @@ def _usual_across(labels: RowLabels) -> list[Hashable]:
     n_statistics, n_columns = labels.count([statistic]), labels.count(["column"])
     pairs = labels.count(["column", statistic])
     is_ragged = pairs < n_columns * n_statistics
+    n_groups = labels.count(labels.keys)
+    if any(labels.kinds) and 2 * pairs > _MOST_ACROSS and n_statistics > 1:  # each has its p-value
+        return list(labels.keys) if 2 * n_groups <= _MOST_ACROSS else []
+    if statistic in ("q", "at") and n_statistics > _MOST_PERCENTILES and n_groups <= _MOST_ACROSS:
+        return [*labels.keys, "estimator"]
     if statistic in ("statistic", "category") and n_statistics > 1:
         is_long = pairs > _MOST_ACROSS
         if not labels.keys:
             if is_ragged or statistic == "category" or (is_long and n_columns == 1):
                 return ["estimator"]
-        elif (is_ragged or is_long) and labels.count(labels.keys) <= max(_MOST_ACROSS, pairs // 2):
+        elif (is_ragged or is_long) and n_groups <= max(_MOST_ACROSS, pairs // 2):
             return list(labels.keys)
     if not labels.keys:
         return [statistic]
@@ -73,14 +82,14 @@ def arrange(
     result: pd.DataFrame,
     labels: RowLabels,
     axes: Arrangement,
-    fields: Mapping[str, Sequence[Cell]],
+    fields: Mapping[str, Sequence[Cell | None]],
     counts: Mapping[str, Sequence[Cell]],
     suffix: str,
 ) -> pd.DataFrame:
     """Return the table as it is printed: the rows' labels as plain text, then columns of cells.
 
-    `fields` are printed for every row of the result. `counts` are printed once for each run of
-    columns that shares them.
+    `fields` are printed for every row of the result that has them. `counts` are printed once for
+    each run of columns that shares them.
     """
     row = _row_numbers(labels, axes)
     firsts = np.unique(row, return_index=True)[1]
@@ -99,7 +108,8 @@ def arrange(
     for path, following in zip(ordered, [*ordered[1:], None], strict=True):
         for name, cells in fields.items():
             heading = (*path[:-1], path[-1] + suffix) if compact else (*path, name)
-            columns.append((heading, _fill(cells, members[path], row)))
+            if any(cells[position] is not None for position in members[path]):
+                columns.append((heading, _fill(cells, members[path], row)))
         run += members[path]
         if following is None or following[:depth] != path[:depth]:
             gap = [""] * (len(heading) - depth - 1)
@@ -223,8 +233,7 @@ def _count_depth(
     counts: Mapping[str, Sequence[Cell]],
 ) -> int:
     """Return how many levels of headings it takes to pin a row's counts down."""
-    domains = [*labels.keys, "column"]
-    least = max((i + 1 for i, name in enumerate(axes.across) if name in domains), default=0)
+    least = max((i + 1 for i, name in enumerate(axes.across) if name in labels.keys), default=0)
     for depth in range(least, len(axes.across)):
         places = list(zip(row, number_rows(labels.text[axes.across[:depth]]), strict=True))
         if len(set(zip(places, *counts.values(), strict=True))) == len(set(places)):
@@ -232,7 +241,8 @@ def _count_depth(
     return len(axes.across)
 
 
-def _fill(cells: Sequence[Cell], positions: list[int], row: NDArray[np.intp]) -> list[Cell]:
+def _fill(cells: Sequence[Cell | None], positions: list[int], row: NDArray[np.intp]) -> list[Cell]:
+    """Place cells in their rows. None is a field that does not apply, and is left blank."""
     by_row = {row[position]: cells[position] for position in positions}
-    gap = Cell.of(NOT_AVAILABLE)
-    return [by_row.get(number, gap) for number in range(row.max() + 1)]
+    gap, blank = Cell.of(NOT_AVAILABLE), Cell.of("")
+    return [by_row.get(number, gap) or blank for number in range(row.max() + 1)]

@@ -1,42 +1,17 @@
 """The table in LaTeX, with booktabs' rules."""
 
-import re
 from dataclasses import dataclass
 
 import pandas as pd
 
 from pd_surveyq.results.tables import grid
 from pd_surveyq.results.tables.cells import Cell, digits_wide
+from pd_surveyq.results.tables.latex_text import beyond_pdflatex, escape
 
 _PAGE_ROWS = 40
 _LABEL_EMS = 14  # beyond which a column of labels wraps
 _LINE_EMS = 45  # of normal type, on a page with inch margins
 _SIZES = {"": 1.0, r"\small": 0.92, r"\footnotesize": 0.85, r"\scriptsize": 0.8}  # relative widths
-_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    # After a line's \\, LaTeX would read [ or * as an option.
-    | {character: f"{{{character}}}" for character in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        "≤": r"$\leq$",
-        "≥": r"$\geq$",
-        "≠": r"$\neq$",
-        "±": r"$\pm$",
-        "−": "$-$",
-        "∞": r"$\infty$",
-        "–": r"\textendash{}",
-        "†": r"\dag{}",
-        "‡": r"\ddag{}",
-        "§": r"\S{}",
-        "¶": r"\P{}",
-    }
-)
 
 
 @dataclass(frozen=True)
@@ -48,11 +23,6 @@ class Surroundings:
     environment: str | None
     position: str | None
     column_format: str | None
-
-
-def escape(text: str) -> str:
-    """Return text that LaTeX prints as it stands."""
-    return re.sub("-(?=-)", "-{}", " ".join(text.split()).translate(_ESCAPES))
 
 
 def render(table: pd.DataFrame, notes: list[str], frame: Surroundings) -> str:
@@ -74,6 +44,10 @@ def render(table: pd.DataFrame, notes: list[str], frame: Surroundings) -> str:
         tabular = [r"\begin{tabular}" + columns, *head, *rows, *foot, r"\end{tabular}"]
         lines = [begin, r"\centering", title, r"\smallskip", size, *tabular]
         lines.append(rf"\end{{{environment}}}")
+    if foreign := beyond_pdflatex("".join(lines)):
+        lines.insert(
+            0, f"% For {foreign[:10]}, compile with LuaLaTeX or XeLaTeX and a font that has them."
+        )
     return "\n".join(filter(None, lines)) + "\n"
 
 

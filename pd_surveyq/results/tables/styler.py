@@ -2,8 +2,8 @@
 
 import copy
 import os
+import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import IO, Any, NoReturn, Self
 
 import numpy as np
@@ -11,9 +11,15 @@ import pandas as pd
 from pandas.io.formats.style import Styler
 
 from pd_surveyq.errors import import_extra, warn
-from pd_surveyq.results.tables import grid, html, latex, text
+from pd_surveyq.results.tables import grid, html, latex, markdown, text
+from pd_surveyq.results.tables.files import Target, deliver
 
-Target = str | os.PathLike[str] | IO[str] | None
+# pandas would cut a long table short, and say so only with an ellipsis.
+_EVERY_CELL = (
+    *("styler.render.max_elements", sys.maxsize),
+    *("styler.render.max_rows", None),
+    *("styler.render.max_columns", None),
+)
 
 
 def _warn_of_text(method: str, cure: str) -> None:
@@ -64,8 +70,9 @@ class DomainTable(Styler):  # type: ignore[misc]
         styler = copy.deepcopy(self)
         styler.data = printed
         styler.caption = html.escape(options.pop("caption", None) or self._caption()) or None
-        markup = Styler.to_html(styler, encoding=encoding, **options)
-        return _deliver(html.with_notes(markup, self.notes, shown.shape[1]), buf, encoding)
+        with pd.option_context(*_EVERY_CELL):
+            markup = Styler.to_html(styler, encoding=encoding, **options)
+        return deliver(html.with_notes(markup, self.notes, shown.shape[1]), buf, encoding)
 
     def to_latex(
         self,
@@ -86,7 +93,7 @@ class DomainTable(Styler):  # type: ignore[misc]
         frame = latex.Surroundings(
             caption or self._caption(), label, environment, position, column_format
         )
-        return _deliver(latex.render(self._shown(), self.notes, frame), buf, encoding)
+        return deliver(latex.render(self._shown(), self.notes, frame), buf, encoding)
 
     def to_excel(
         self,
@@ -102,20 +109,26 @@ class DomainTable(Styler):  # type: ignore[misc]
         they are printed.
         """
         import_extra("openpyxl", "table")
-        from pd_surveyq.results.tables import excel
+        from pd_surveyq.results.tables import excel, workbook
 
-        with excel.open_sheet(excel_writer, sheet_name) as sheet:
-            excel.write(sheet, self._shown(), self._caption(), self.notes, (startrow, startcol))
+        content = self._shown(), self._caption(), self.notes, (startrow, startcol)
+        excel.check_size(*content)
+        with workbook.open_sheet(excel_writer, sheet_name) as sheet:
+            excel.write(sheet, *content)
+
+    def to_markdown(self, buf: Target = None, *, encoding: str = "utf-8") -> str | None:
+        """Return the table as Markdown, or write it to a file."""
+        return deliver(markdown.render(self._shown(), self._caption(), self.notes), buf, encoding)
 
     def to_string(self, buf: Target = None, *, encoding: str = "utf-8") -> str | None:
         """Return the table as plain text, or write it to a file."""
-        return _deliver(repr(self) + "\n", buf, encoding)
+        return deliver(repr(self) + "\n", buf, encoding)
 
     def to_typst(self, *_: object, **__: object) -> NoReturn:
         """Refuse: pandas' own export would print the cells' HTML, and drop the footnotes."""
         raise NotImplementedError(
-            "This table has no to_typst(). It has to_html, to_latex, to_excel and to_string, and "
-            "table.data holds its cells as text."
+            "This table has no to_typst(). It has to_html, to_latex, to_excel, to_markdown and "
+            "to_string, and table.data holds its cells as text."
         )
 
     def format(self, formatter: Any = None, *args: Any, **options: Any) -> Self:
@@ -169,13 +182,3 @@ def styled(table: pd.DataFrame, caption: str, notes: list[str]) -> DomainTable:
     styler.hide(axis="index").format(html.cell).format_index(html.escape, axis="columns")
     styler.set_table_styles(html.styles(table)).set_table_attributes(html.ATTRIBUTES)
     return styler
-
-
-def _deliver(content: str, target: Target, encoding: str) -> str | None:
-    if target is None:
-        return content
-    if isinstance(target, str | os.PathLike):
-        Path(target).expanduser().write_text(content, encoding=encoding)
-    else:
-        target.write(content)
-    return None

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.errors import listing, nearest
-from pd_surveyq.results.frames import order, structure
+from pd_surveyq.results.frames import order, origin, structure
 from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.frames.texts import label_text
 from pd_surveyq.results.words import spelling
@@ -20,7 +20,7 @@ from pd_surveyq.results.words.meanings import (
     read_meanings,
 )
 from pd_surveyq.results.words.spelling import Glossary
-from pd_surveyq.results.words.wording import joined
+from pd_surveyq.results.words.wording import joined, rule_name
 
 _TITLES = {
     "column": "Variable",
@@ -32,8 +32,10 @@ _TITLES = {
     "estimator": "Method",
     "reference": "Comparison",
     "ci_level": "Level",
+    "rule": "Definition",
 }
 _POPULATION = "Population"  # what `size_se` counts
+_WITH_A_VALUE = "With a value of "
 _COMPARISONS = {"difference": "difference from", "ratio": "ratio to"}
 
 
@@ -117,6 +119,11 @@ class RowLabels:
         return units
 
     @property
+    def mixes_kinds(self) -> bool:
+        """Tell whether estimates stand beside comparisons."""
+        return any(self.kinds) and not all(self.kinds)
+
+    @property
     def comparison(self) -> str:
         """The comparison that all rows make, "difference from men", or nothing."""
         if self.kinds[0] == "" or len(set(zip(self.kinds, self.references, strict=True))) > 1:
@@ -126,9 +133,15 @@ class RowLabels:
     def subject(self) -> str:
         """Say what is estimated: `Median of wage`."""
         meanings, column = self.distinct, self.common("column")
+        if len({m.name for m in meanings}) == 1:  # a boolean's mean beside a number's
+            meanings = [m for m in meanings if m.family != "boolean"] or meanings
         if len(meanings) == 1:
+            if meanings[0].unit == "count" and column.startswith(_WITH_A_VALUE):
+                return f"{meanings[0].name} {column[0].lower()}{column[1:]}"
             if meanings[0].unit == "count" and column == _POPULATION:
                 return "Estimated number" if meanings[0].name == "Number" else meanings[0].name
+            if meanings[0].family == "boolean" and not column:
+                return FAMILIES["boolean"]
             if meanings[0].family in ("at", "category") and not column:
                 return f"Share {meanings[0].name}"
             return meanings[0].of(column)
@@ -136,6 +149,7 @@ class RowLabels:
         if self.family == "other":
             is_quantile = [meaning.family == "quantile" for meaning in meanings]
             names = [m.name for m in meanings if m.family != "quantile" or sum(is_quantile) == 1]
+            names = list(dict.fromkeys(names))
             if sum(is_quantile) > 1:
                 names.append("percentiles")
             if len(names) <= 3 and all(m.phrase == Meaning.phrase for m in meanings):
@@ -153,17 +167,13 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
     words = glossary or Glossary()
     keys, kinds = structure.key_names(result), list(structure.rows_by_kind(result))
     meanings = read_meanings(result)
-    if structure.is_comparison(result) and result["reference"].isna().any():
-        raise ValueError("These rows mix comparisons with estimates. Show each kind on its own.")
     statistic = kinds[0] if len(kinds) == 1 else "statistic"
     if statistic in keys:
         raise ValueError(f"Rename the key {statistic!r}, which is also the name of the statistic.")
 
     text: dict[Hashable, Any] = {key: spelling.spell_values(result[key], words) for key in keys}
     text["column"] = spelling.spell_values(result["column"], words, spelling.column_names)
-    for row in np.flatnonzero(result["column"].astype(object) == "rows"):
-        if meanings[row].unit == "count":
-            text["column"][row] = words.look_up(_POPULATION, "rows")
+    _set_counts_apart(result, text["column"], meanings, words)
     meanings = spelling.spell_statistics(meanings, result["column"], words)
     is_brief = len({m.family for m in set(meanings)}) == 1 and len(set(meanings)) > 1
     text[statistic] = [(is_brief and meaning.brief) or meaning.name for meaning in meanings]
@@ -175,13 +185,16 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
 
     references, contrasts = np.full((2, len(result)), "", object)
     if structure.is_comparison(result):
-        references = spelling.spell_references(result, keys, words)
-        contrasts = result["kind"].to_numpy(object)
+        compares = result["kind"].notna().to_numpy(bool)  # estimates may be stacked among them
+        references[compares] = spelling.spell_references(result[compares], keys, words)
+        contrasts[compares] = result["kind"][compares]
         pairs = list(zip(contrasts, references, strict=True))
         if len(set(pairs)) > 1:
-            text["reference"] = [f"{_COMPARISONS.get(kind, kind)} {who}" for kind, who in pairs]
+            text["reference"] = [f"{_COMPARISONS.get(x, x)} {who}".strip() for x, who in pairs]
     frame = pd.DataFrame(dict(enumerate(text.values())), dtype=object)
     frame.columns = pd.Index(list(text), dtype=object, tupleize_cols=False)
+    if len(set(rules := origin.row_rules(result))) > 1 and frame.duplicated().any():
+        frame["rule"] = pd.Series([words.look_up(rule_name(x)) for x in rules], dtype=object)
     # An exact method attains another level in each row, which makes no label of it.
     if result["ci_level"].nunique() > 1 and frame.duplicated().any():
         frame["ci_level"] = pd.Series([percent(x) for x in result["ci_level"]], dtype=object)
@@ -190,7 +203,11 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
     totals = frame[keys].astype(bool)
     for key in keys:
         totals[key] = order.total_rows(result, key)
-    in_data = {label_text(x) for name in [*keys, "column"] for x in result[name].unique()}
+    in_data = {
+        label_text(x)
+        for name in [*keys, "column"]
+        for x in structure.distinct_values(result[name])[1]
+    }
     in_data |= {label_text(m.given) for m in set(meanings) if m.family == "category"}
     return RowLabels(
         text=frame,
@@ -203,6 +220,22 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
         references=references,
         kinds=contrasts,
     )
+
+
+def _set_counts_apart(
+    result: pd.DataFrame, columns: list[str], meanings: NDArray[np.object_], words: Glossary
+) -> None:
+    """Reword the sizes in place, so that none is read in a column's unit, such as dollars."""
+    is_count = np.array([meaning.unit == "count" for meaning in meanings])
+    of_all = (result["column"].astype(object) == "rows").to_numpy(bool)
+    are_named = len(set(columns)) > 1
+    for row in np.flatnonzero(is_count):
+        if of_all[row]:
+            columns[row] = words.look_up(_POPULATION, "rows")
+        elif are_named:
+            columns[row] = _WITH_A_VALUE + columns[row]
+        elif not is_count.all() and words.look_up("Number") == "Number":
+            meanings[row] = replace(meanings[row], name="Number with a value")
 
 
 def _in_a_sentence(name: str) -> str:

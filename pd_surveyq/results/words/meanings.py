@@ -1,8 +1,8 @@
-"""What each row of a result estimates, read from the text that survives a CSV file."""
+"""What each row of a result estimates, in a reader's words."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.results.frames import structure
+from pd_surveyq import notation
+from pd_surveyq.results.frames import origin, structure
 from pd_surveyq.results.frames.structure import number_rows
-from pd_surveyq.results.frames.texts import distinct_texts, without_point
+from pd_surveyq.results.frames.texts import code_as_typed, distinct_texts, without_point
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Meaning:
     @property
     def is_proportion(self) -> bool:
         """Tell whether it is a share of the rows, rather than of a total."""
-        return self.family in ("at", "category", "below")
+        return self.family in ("at", "category", "below", "boolean")
 
     @property
     def is_from_quantiles(self) -> bool:
@@ -58,6 +59,7 @@ FAMILIES = {
     "spread": "Spreads",
     "category": "Distribution",
     "below": "Shares below a threshold",
+    "boolean": "Shares",
     "group share": "Shares",
     "group mean": "Quantile-group means",
     "other": "Summary",
@@ -79,6 +81,7 @@ _NAMED = {
     ),
     "<lambda>": Meaning("Statistic", "<lambda>"),
 }
+_MEAN_OF_BOOLEAN = Meaning("Mean", "share", "boolean", "Share with {column}", given="mean")
 _OPERATORS = {"difference": "−", "ratio": "/"}
 
 
@@ -92,16 +95,19 @@ def read_meanings(result: pd.DataFrame) -> NDArray[np.object_]:
         )
     meanings = np.empty(len(result), object)
     for kind, rows in kinds.items():
-        points = result.loc[rows, structure.POINTS[kind]]
+        points = result.loc[rows, [*structure.POINTS[kind], *["column"] * (kind == "category")]]
         codes = number_rows(points)
         distinct = points.iloc[np.unique(codes, return_index=True)[1]]
         meanings[rows] = np.array(_READERS[kind](distinct), object)[codes]
+    for row in np.flatnonzero(origin.detail(result, "is_boolean")):
+        if meanings[row].given == "mean":
+            meanings[row] = _MEAN_OF_BOOLEAN
     return meanings
 
 
 def rounded_texts(numbers: Iterable[float], digits: int, grouping: str = ",") -> list[str]:
     """Spell numbers as typed, or to `digits` figures where they were computed, as 2/3 is."""
-    exact = [float(f"{number:.12g}") for number in numbers]
+    exact = [float(f"{code_as_typed(number):.12g}") for number in numbers]
     for kept in range(digits, 13):
         short = [x if float(f"{x:.8g}") == x else _to_figures(x, kept) for x in exact]
         if len(set(short)) == len(set(exact)):
@@ -165,14 +171,15 @@ def _spreads(points: pd.DataFrame) -> list[Meaning]:
 
 
 def _categories(points: pd.DataFrame) -> list[Meaning]:
-    given = points["category"]
-    names = distinct_texts(given)
-    codes = [without_point(name) for name in names]
+    """Values that print alike, such as 1 and "1", are told apart only within one column."""
+    names = np.empty(len(points), object)
+    for rows in points.groupby(number_rows(points[["column"]])).indices.values():
+        texts = distinct_texts(points["category"].iloc[rows])
+        codes = [without_point(text) for text in texts]
+        names[rows] = codes if len(set(codes)) == len(texts) else texts
     return [
         Meaning(name, "share", "category", "Share with {column}: {name}", given=value)
-        for name, value in zip(
-            codes if len(set(codes)) == len(names) else names, given, strict=True
-        )
+        for name, value in zip(names, points["category"], strict=True)
     ]
 
 
@@ -186,21 +193,28 @@ def _statistics(points: pd.DataFrame) -> list[Meaning]:
 def _statistic(text: str) -> Meaning:
     if text in _NAMED:
         return _NAMED[text]
-    if text == "median" or re.fullmatch(r"p\d+(\.\d+)?(e-\d+)?", text):
-        q = 0.5 if text == "median" else float(text[1:]) / 100
+    if (q := _named_quantile(text)) is not None:
         return Meaning(quantile_name(q), "level", "quantile", position=q)
-    name, _, inside = text.partition("(")
-    if name in _WITH_OPTIONS:
-        return _WITH_OPTIONS[name](dict(re.findall(r"(\w+)=([^,)]+)", inside)))
+    statistic = notation.read(text)
+    if statistic.name in _WITH_OPTIONS:
+        return _WITH_OPTIONS[statistic.name](statistic.options)
     words = text.replace("_", " ").strip() if text.isidentifier() else text
     return Meaning(words[:1].upper() + words[1:], text)  # a user's function, in its own unit
 
 
-def _share_below(options: Mapping[str, str]) -> Meaning:
-    fraction, q = float(options.get("fraction", "nan")), float(options.get("q", 0.5))
+def _named_quantile(name: str) -> float | None:
+    """Return the q of "median" or "p2.5"."""
+    if name.startswith("p") and name[1:2].isdigit():
+        with suppress(ValueError):
+            return float(name[1:]) / 100
+    return 0.5 if name == "median" else None
+
+
+def _share_below(options: Mapping[str, Any]) -> Meaning:
+    fraction, q = options.get("fraction", math.nan), options.get("q", 0.5)
     part = "two-thirds" if math.isclose(fraction, 2 / 3, rel_tol=1e-5) else percent(fraction)
     base = "the median" if q == 0.5 else _percentile(q)
-    side = "at or below" if options.get("inclusive") == "True" else "below"
+    side = "at or below" if options.get("inclusive") else "below"
     threshold = f"{side} {base}" if fraction == 1 else f"{side} {part} of {base}"
     is_own = options.get("threshold") == "own"
     words = threshold.replace(base, "own " + base.removeprefix("the ")) if is_own else threshold
@@ -210,8 +224,8 @@ def _share_below(options: Mapping[str, str]) -> Meaning:
     )
 
 
-def _quantile_group(options: Mapping[str, str]) -> Meaning:
-    low, high = float(options.get("low", 0)), float(options.get("high", 1))
+def _quantile_group(options: Mapping[str, Any]) -> Meaning:
+    low, high = options.get("low", 0), options.get("high", 1)
     if low == 0 or high == 1:
         group = f"bottom {percent(high)}" if low == 0 else f"top {percent(1 - low)}"
         brief, group = group.capitalize(), f"the {group}"
@@ -224,8 +238,8 @@ def _quantile_group(options: Mapping[str, str]) -> Meaning:
     return Meaning(*words, brief=brief, position=high, start=low)
 
 
-def _share_ratio(options: Mapping[str, str]) -> Meaning:
-    top, bottom = (percent(float(options.get(end, 0.2))) for end in ("top", "bottom"))
+def _share_ratio(options: Mapping[str, Any]) -> Meaning:
+    top, bottom = (percent(options.get(end, 0.2)) for end in ("top", "bottom"))
     return Meaning(f"Top {top} / bottom {bottom}", "ratio")
 
 
@@ -233,7 +247,7 @@ def _number(value: object) -> float:
     return float(value) if isinstance(value, Real) else math.nan
 
 
-_WITH_OPTIONS: dict[str, Callable[[Mapping[str, str]], Meaning]] = {
+_WITH_OPTIONS: dict[str, Callable[[Mapping[str, Any]], Meaning]] = {
     "share-below": _share_below,
     "quantile-group": _quantile_group,
     "share-ratio": _share_ratio,

@@ -1,6 +1,6 @@
 """The sentences below a table or plot, which the user can reword or leave out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from string import ascii_lowercase
@@ -9,16 +9,20 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pd_surveyq.core.arrays import Bools
+from pd_surveyq.core.rounding import is_noise
 from pd_surveyq.errors import check_choice
 from pd_surveyq.results import flags
+from pd_surveyq.results.frames.origin import DEFAULT_RULE, Origin, detail, read_estimator, row_rules
 from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.reliability.verdicts import Verdicts
 from pd_surveyq.results.tables.cells import Figure
 from pd_surveyq.results.words import wording
 from pd_surveyq.results.words.labels import RowLabels
+from pd_surveyq.results.words.spelling import with_key
 
 FootnotesArgument = Mapping[str, str | None] | None
-_OWN = ("errors", "missing", "threshold", "method")
+_OWN = ("errors", "missing", "threshold", "totals", "asymmetric", "method")
 
 
 @dataclass(frozen=True)
@@ -54,25 +58,43 @@ def _codes(result: pd.DataFrame) -> list[str]:
     return [code for code in dict.fromkeys(",".join(texts).split(",")) if code not in ("ok", "")]
 
 
-def with_flags(result: pd.DataFrame, verdicts: Verdicts, footnotes: Footnotes) -> Verdicts:
-    """Give each flag a letter. A withheld row's flags are withheld too: `at_maximum` is a hint."""
-    found = _codes(result[verdicts.shown])
-    codes = [code for code in dict.fromkeys([*flags.MEANINGS, *found]) if code in found]
-    codes = [code for code in codes if footnotes.given.get(code, code)]
+def with_flags(
+    result: pd.DataFrame,
+    verdicts: Verdicts,
+    footnotes: Footnotes,
+    others: Mapping[str, tuple[Bools, str]],
+) -> Verdicts:
+    """Give a letter to each flag, and to some `others`: the rows and the note of each, by name.
+
+    A withheld row's flags are withheld too: `at_maximum` is a hint.
+    """
+    caveats = [*flag_notes(result), *((name, *each) for name, each in others.items())]
+    letters = (letter + prime for prime, letter in product(["", "'"], ascii_lowercase))
+    lettered: dict[str, str] = {}  # each note's letter
+    signs = dict(verdicts.signs)
+    for name, rows, ours in caveats:
+        for note in footnotes.lines(name, [ours] if (rows & verdicts.shown).any() else []):
+            letter = lettered[note] = lettered.get(note) or next(letters)
+            signs[letter] = signs.get(letter, False) | (rows & verdicts.shown)
+    notes = [f"{letter}: {note}" for note, letter in lettered.items()]
+    return replace(verdicts, signs=signs, notes=[*verdicts.notes, *notes])
+
+
+def flag_notes(result: pd.DataFrame) -> Iterator[tuple[str, Bools, str]]:
+    """Yield each flag's code, its rows and its words."""
+    found = _codes(result)
     padded = "," + result["flag"].astype(object).fillna("ok") + ","
-    signs, notes = dict(verdicts.signs), list(verdicts.notes)
-    for (prime, letter), code in zip(product(["", "'"], ascii_lowercase), codes, strict=False):
-        has_it = padded.str.contains(f",{code},", regex=False).to_numpy(bool)
-        signs[letter + prime] = has_it & verdicts.shown
-        notes += footnotes.lines(code, [wording.footnote(code)], letter + prime)
-    return replace(verdicts, signs=signs, notes=notes)
+    for code in dict.fromkeys([*flags.MEANINGS, *found]):
+        if code in found:
+            rows = padded.str.contains(f",{code},", regex=False).to_numpy(bool)
+            yield code, rows, wording.footnote(code)
 
 
 def threshold_notes(result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts) -> list[str]:
     """Say what each share is below, and whose median that is."""
     is_below = np.array([meaning.family == "below" for meaning in labels.meanings])
     subjects = number_rows(labels.text[["column", labels.statistic]])
-    population = wording.population_phrase(str(result.attrs.get("population", "")))
+    population = wording.population_phrase(Origin.read(result.attrs))
     # The threshold is a multiple of a quantile, so it would give a withheld one away.
     is_safe = not any(m.family == "quantile" for m in labels.meanings[verdicts.suppressed])
     notes = []
@@ -89,35 +111,86 @@ def threshold_notes(result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts)
 
 
 def _amount(value: float) -> str:
-    decimals = 0 if abs(value) >= 1000 or value.is_integer() else 2 if abs(value) >= 1 else 4
+    is_whole = is_noise(value - round(value), value)
+    decimals = 0 if abs(value) >= 1000 or is_whole else 2 if abs(value) >= 1 else 4
     return str(Figure(value, decimals))
+
+
+def totals_note(result: pd.DataFrame, labels: RowLabels) -> str:
+    """Say how many rows the totals leave out, because a key is missing in them."""
+    counts = pd.Series(detail(result, "n_left_out") * labels.is_total(labels.keys))
+    by_column = counts.groupby(labels.text["column"].to_numpy(), sort=False).max()
+    most = by_column[by_column > 0].round().clip(lower=1).astype(int)
+    if most.empty:
+        return ""
+    if len(most) == len(by_column) and most.nunique() == 1:
+        many = f"{most.iloc[0]:,} observation{'s' * bool(most.iloc[0] > 1)}"
+        return f"Totals leave out {many} with a missing {_either_key(labels)}."
+    each = wording.joined([f"{count:,} for {column}" for column, count in most.items()])
+    return f"Totals leave out the observations with a missing {_either_key(labels)}: {each}."
+
+
+def _either_key(labels: RowLabels) -> str:
+    keys = [key for key in labels.keys if labels.is_total([key]).any()]
+    return " or ".join(labels.titles[key] for key in keys)
 
 
 def method_note(result: pd.DataFrame, labels: RowLabels) -> str:
     """Say how the estimates and their errors were made, as far as the result remembers."""
-    attrs = result.attrs
-    design = wording.design_phrase(str(attrs.get("design", "")))
-    methods = "" if labels.varying(["estimator"]) else _methods(result, labels)
-    clauses = list(filter(None, [f"are from {methods}" if methods else "", design]))
-    sentences = [f"Sampling errors {', and '.join(clauses)}."] if clauses else []
-    if attrs.get("independent"):
+    origin = Origin.read(result.attrs)
+    methods = "" if labels.varying(["estimator"]) else _methods(result, labels, origin)
+    clauses = [f"are from {methods}" if methods else "", wording.design_phrase(origin)]
+    sentences = [f"Sampling errors {', and '.join(filter(None, clauses))}."] if any(clauses) else []
+    if origin.independent:
         sentences.append("The groups compared are taken to be independent samples.")
-    if "seed" in attrs:
-        sentences.append(f"Replicates were drawn with the seed {attrs['seed']}.")
-    ruled = {"quantile", "spread"} | ({"below"} if attrs.get("rule") != "inverted_cdf" else set())
-    if "rule" in attrs and any(meaning.family in ruled for meaning in labels.distinct):
-        sentences.append(wording.rule_sentence(str(attrs["rule"])))
-    return " ".join(sentences)
+    if origin.seed is not None:
+        sentences.append(f"Replicates were drawn with the seed {origin.seed}.")
+    return " ".join([*sentences, *_rules(result, labels), *_imputations(result, labels)])
 
 
-def _methods(result: pd.DataFrame, labels: RowLabels) -> str:
+def _rules(result: pd.DataFrame, labels: RowLabels) -> list[str]:
+    """Say how the percentiles are defined, and which of them where they differ."""
+    rules, is_pooled = row_rules(result), detail(result, "imputations") > 1
+    families = np.array([meaning.family for meaning in labels.meanings])
+    is_named = ~np.isin(rules, ["", DEFAULT_RULE])
+    follows = np.isin(families, ["quantile", "spread"]) | ((families == "below") & is_named)
+    sentences = []
+    for rule in filter(None, pd.unique(rules[follows])):
+        rows = follows & (rules == rule)
+        phrase = wording.rule_phrase(rule, bool(is_pooled[rows].any()))
+        sentences.append(f"Percentiles{_which(labels, rows, follows)} {phrase}.")
+    return [] if "rule" in labels.varying() and "rule" not in labels.keys else sentences
+
+
+def _imputations(result: pd.DataFrame, labels: RowLabels) -> list[str]:
+    counts, every_row = detail(result, "imputations"), np.ones(len(result), bool)
+    return [
+        f"Estimates{_which(labels, counts == count, every_row)} are pooled over {count:.0f} "
+        "imputations by Rubin's rules."
+        for count in pd.unique(counts[counts > 1])
+    ]
+
+
+def _which(labels: RowLabels, rows: Bools, among: Bools) -> str:
+    """Name some rows by the first label that sets them apart from the others: ` of wage`."""
+    if np.array_equal(rows, among):
+        return ""
+    for name in ["column", *labels.keys, labels.statistic, "estimator"]:
+        own, others = (dict.fromkeys(labels.text[name][each]) for each in (rows, among & ~rows))
+        if not own.keys() & others.keys():
+            values = wording.joined([with_key(labels.title([name]), text) for text in own])
+            return f" of {values}" if name == "column" else f" ({values})"
+    return " in some cells"
+
+
+def _methods(result: pd.DataFrame, labels: RowLabels, origin: Origin) -> str:
     """Name the methods. Where they differ, say what each serves."""
-    estimators = np.array([str(x).partition(", for ")[0] for x in result["estimator"]], object)
+    used = {label: str(read_estimator(label)[0]) for label in result["estimator"].unique()}
+    estimators = result["estimator"].map(used).to_numpy(object, copy=True)
     # In a share's row "woodruff" stands for the design's own variance.
     is_plain = np.array([m.family == "at" for m in labels.meanings]) & (estimators == "woodruff")
-    design = str(result.attrs.get("design", ""))
-    own = "replicate" if "replicates: " in design else "linearized"
-    estimators[is_plain] = own if design else "the survey's design"
+    own = "replicate" if origin.replicates else "linearized"
+    estimators[is_plain] = "the survey's design" if origin.roles is None else own
     rows = result.groupby(estimators, sort=False).indices
     names = {estimator: wording.method_name(estimator, in_a_sentence=True) for estimator in rows}
     if len(rows) == 1:

@@ -132,8 +132,7 @@ def spell_values(
     label: pd.Series, words: Glossary, spell: Callable[[pd.Series], list[str]] | None = None
 ) -> list[str]:
     """Spell each row's value of one label, in the user's word if there is one."""
-    codes = pd.factorize(label, use_na_sentinel=False)[0]
-    distinct = label.iloc[np.unique(codes, return_index=True)[1]]
+    codes, distinct = structure.distinct_values(label)
     pairs = zip((spell or _value_names)(distinct), distinct, strict=True)
     texts = [words.look_up(text, value, within=label.name) for text, value in pairs]
     if words.words or words.values:

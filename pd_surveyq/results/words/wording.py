@@ -1,11 +1,12 @@
 """Methods, rules, designs and flags in words that can stand in a report."""
 
-import re
 from collections.abc import Sequence
 
 import pandas as pd
 
+from pd_surveyq import notation
 from pd_surveyq.results import flags
+from pd_surveyq.results.frames.origin import DEFAULT_RULE, Origin, read_estimator
 from pd_surveyq.results.words.meanings import percent
 
 # estimator -> (its heading, its place after "Sampling errors are from")
@@ -27,9 +28,10 @@ _METHODS = {
     "true-variance": ("True variance", "the true variance"),
 }
 _OPTIONS = {"n": "{} replicates", "interval": "{} interval", "fay": "Fay factor {}", "kind": "{}"}
-_HYNDMAN_FAN = "Percentiles follow Hyndman and Fan's definition {}."
+_HYNDMAN_FAN = "follow Hyndman and Fan's definition {}"
+# rule -> what follows "Percentiles"
 _RULES = {
-    "inverted_cdf": "Percentiles are observed values, without interpolation.",
+    "inverted_cdf": "are observed values, without interpolation",
     "averaged_inverted_cdf": _HYNDMAN_FAN.format(2),
     "closest_observation": _HYNDMAN_FAN.format(3),
     "interpolated_inverted_cdf": _HYNDMAN_FAN.format(4),
@@ -38,10 +40,10 @@ _RULES = {
     "linear": _HYNDMAN_FAN.format(7),
     "median_unbiased": _HYNDMAN_FAN.format(8),
     "normal_unbiased": _HYNDMAN_FAN.format(9),
-    "exceeds": "A percentile is the first observed value whose cumulative share exceeds it.",
-    "gross": "Percentiles follow Gross's (1980) definition.",
-    "pooled_linear": "Percentiles are interpolated between distinct values.",
-    "mid": "Percentiles are mid-quantiles, interpolated between distinct values.",
+    "exceeds": "are the first values whose cumulative share exceeds theirs",
+    "gross": "follow Gross's (1980) definition",
+    "pooled_linear": "are interpolated between distinct values",
+    "mid": "are mid-quantiles, interpolated between distinct values",
 }
 _SIGNS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "&": "and", "|": "or", "`": "", "'": ""}
 _DESIGN_PARTS = {
@@ -109,48 +111,58 @@ def footnote(code: str) -> str:
 
 def method_name(estimator: str, in_a_sentence: bool = False) -> str:
     """Spell `woodruff(interval=beta)` as `Woodruff's method (beta interval)`."""
-    name, _, inside = estimator.partition(", for ")[0].partition("(")
-    if name not in _METHODS:
+    method = read_estimator(estimator)[0]
+    if method.name not in _METHODS:
         return estimator
     options = []
-    for option, value in re.findall(r"(\w+)=([^,(]+(?:\(.*\))?)", inside.removesuffix(")")):
+    for option, value in method.options.items():
         if option == "scheme":
-            options.append(method_name(value, in_a_sentence=True).removeprefix("the "))
+            options.append(method_name(str(value), in_a_sentence=True).removeprefix("the "))
         else:
             plain = _OPTIONS.get(option, option.replace("_", " ") + " {}")
             options.append(plain.format(value))
-    return _METHODS[name][in_a_sentence] + (f" ({', '.join(options)})" if options else "")
+    return _METHODS[method.name][in_a_sentence] + (f" ({', '.join(options)})" if options else "")
 
 
-def rule_sentence(rule: str) -> str:
-    """Say how the quantiles are defined."""
-    if rule.startswith("Binned"):
-        width = re.search(r"width=(\d[\d.e+-]*)", rule)
-        bins = f"bins of width {float(width[1]):,.12g}" if width else "bins"
-        return f"Percentiles are interpolated within {bins}."
-    return _RULES.get(rule, f"Percentiles follow the rule {rule}.")
+def rule_phrase(label: str, is_pooled: bool = False) -> str:
+    """Say what percentiles are under a rule. A mean over imputations is no observed value."""
+    rule = notation.read(label)
+    if rule.name == "Binned":
+        return f"are interpolated within {rule_name(label)}"
+    if is_pooled and label == DEFAULT_RULE:
+        return "are not interpolated"
+    return _RULES.get(label, f"follow the rule {label}")
 
 
-def design_phrase(design: str) -> str:
-    """Turn `weights: w; strata: h` into `allow for the survey's weights and strata`."""
-    if design == "simple random sample":
+def rule_name(label: str) -> str:
+    """Name a rule, to tell it from another."""
+    rule = notation.read(label)
+    if rule.name != "Binned":
+        return label or "default"
+    return f"bins of width {rule.options['width']:,.12g}" if "width" in rule.options else "bins"
+
+
+def design_phrase(origin: Origin) -> str:
+    """Spell `allow for the survey's weights and strata`, or nothing if the design is unknown."""
+    if origin.roles is None:
+        return ""
+    if not origin.roles:
         return "assume a simple random sample"
-    roles = dict(re.findall(r"(?:^|; )([\w-]+): ([^;]*)", design))
-    if "replicates" in roles:
-        imputed = " and its imputations" if "imputation" in roles else ""
-        return f"use the survey's {roles['replicates'].split()[0]} replicate weights{imputed}"
-    parts = [words for role, words in _DESIGN_PARTS.items() if role in roles]
+    if origin.replicates:
+        imputed = " and its imputations" if "imputation" in origin.roles else ""
+        return f"use the survey's {origin.replicates} replicate weights{imputed}"
+    parts = [words for role, words in _DESIGN_PARTS.items() if role in origin.roles]
     return f"allow for the survey's {joined(parts)}" if parts else ""
 
 
-def population_phrase(population: str) -> str:
-    """Turn `the rows where age >= 65` into `those with age ≥ 65`."""
+def population_phrase(origin: Origin) -> str:
+    """Spell whom the call kept: `those with age ≥ 65`."""
+    condition = origin.where
     for sign, symbol in _SIGNS.items():
-        population = population.replace(sign, symbol)
-    if population == "all rows":
-        return "the whole population"
-    kept, _, condition = population.partition(" where ")
-    if kept.startswith("the rows that "):
+        condition = condition.replace(sign, symbol)
+    if origin.is_filtered is None:
+        return "the population analysed"
+    if origin.is_filtered:
         chosen = "the selected subpopulation"
         return f"those in {chosen} with {condition}" if condition else f"{chosen} alone"
-    return f"those with {condition}" if condition else population or "the population analysed"
+    return f"those with {condition}" if condition else "the whole population"

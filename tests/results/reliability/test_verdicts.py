@@ -109,7 +109,10 @@ def shares(make, p, n, deff=1.0, dof=1e4):
         (0.002, 1000, 1, 100, ""),  # wide beside the estimate, but under 5 points
         (0.5, 1000, 1, 7, "degrees of freedom"),
         (0.0, 80, 1, 20, "None or all"),  # the upper limit is 1 − 0.025^(1/80) = 0.045
-        (0.0, 60, 1, 20, "S"),  # and here 0.060
+        (0.0, 30, 1, 20, "None or all"),  # here 0.116, but 0% has no relative width
+        (1.0, 30, 1, 20, "None or all"),
+        (0.0, 29, 1, 20, "S"),
+        (0.5, 1000, 1, np.nan, "S"),  # unknown dof give no interval to judge
         (0.5, 1000, np.nan, 20, "S"),
     ],
 )

@@ -223,7 +223,6 @@ def test_rows_that_make_no_table_are_explained(sparse, make, wages):
         (wages, "Estimate first"),
         (sparse.iloc[:0], "no rows"),
         (pd.concat([sparse, sparse]), "repeat the labels"),
-        (pd.concat([make(), make(reference="z", kind="ratio", p_value=1)]), "each kind on its own"),
     ]:
         with pytest.raises(ValueError, match=message):
             frame.surveyq.table()
