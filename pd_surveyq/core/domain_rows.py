@@ -22,6 +22,7 @@ from pd_surveyq.core.arrays import (
 )
 from pd_surveyq.core.batches import Batch
 from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.core.threads import map_threads, slices
 
 _Result = TypeVar("_Result")
@@ -116,23 +117,24 @@ class DomainRows(ABC):
         """Return the domain of each of a batch's rows, counted from the batch's first."""
         return self.domain
 
-    def weighted(self, function: Piecewise) -> Callable[[Batch], Floats]:
+    def weighted(self, function: RowFunction) -> Callable[[Batch], Floats]:
         """Return a function from a batch to its rows' weight × function(value)."""
 
         def terms(batch: Batch) -> Floats:
-            found = function.on(self.domain[batch.rows], self.values[batch.rows])
+            others = [each[batch.rows] for each in self.others]
+            found = function.on(self.domain[batch.rows], self.values[batch.rows], others)
             return np.multiply(found, self.weights[batch.rows], out=found)
 
         return terms
 
-    def total(self, function: Piecewise) -> Floats:
+    def total(self, function: RowFunction) -> Floats:
         """Return each domain's Σ weight × function(value)."""
         terms = self.weighted(function)
         return self._reduce(lambda batch: [terms(batch)], [np.add])[0]
 
-    def mean(self, function: Callable[[Ints, Floats], Floats]) -> Floats:
-        """Return each domain's weighted mean of any function of a row's domain and value."""
-        return self.sum(self.masses * function(self.domain, self.values))
+    def mean(self, function: Callable[[Ints, Floats, Sequence[Floats]], Floats]) -> Floats:
+        """Return each domain's weighted mean of any function of a row's domain and columns."""
+        return self.sum(self.masses * function(self.domain, self.values, self.others))
 
     @abstractmethod
     def _reduce(
@@ -212,7 +214,7 @@ class Unsorted(DomainRows):
         parts = [replace(whole, rows=rows) for rows in slices(len(self.values), step)]
         return map_threads(job, parts, step)
 
-    def weighted(self, function: Piecewise) -> Callable[[Batch], Floats]:
+    def weighted(self, function: RowFunction) -> Callable[[Batch], Floats]:
         in_slice = super().weighted(function)
 
         def terms(batch: Batch) -> Floats:

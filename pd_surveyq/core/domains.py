@@ -19,6 +19,7 @@ from pd_surveyq.core.batches import Batch, joined, map_batches
 from pd_surveyq.core.cdf import GroupedCDF
 from pd_surveyq.core.domain_rows import DomainRows, members_of
 from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.core.sorting import sort_rows
 
 _Result = TypeVar("_Result")
@@ -82,7 +83,9 @@ class Domains(DomainRows):
     def domain_in(self, batch: Batch) -> Ints:
         return owners(sizes_of(batch.starts))
 
-    def weighted(self, function: Piecewise) -> Callable[[Batch], Floats]:
+    def weighted(self, function: RowFunction) -> Callable[[Batch], Floats]:
+        if not isinstance(function, Piecewise):
+            return super().weighted(function)
         cuts = [self.cut(function.cuts)] if function.cuts.size else []
         edges = np.concatenate([self.starts[:-1, None], *cuts, self.starts[1:, None]], axis=1)
         lengths = edges[:, 1:] - edges[:, :-1]  # (domains, pieces)

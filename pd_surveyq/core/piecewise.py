@@ -1,6 +1,6 @@
 """Functions of a row's value that are linear between cuts, with their own cuts in each domain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -43,7 +43,7 @@ class Piecewise:
         """Return one level up to each domain's cut, and another above the cut."""
         return cls(cut[:, None], np.array([at_most, above]).T)
 
-    def on(self, domain: Ints, values: Floats) -> Floats:
+    def on(self, domain: Ints, values: Floats, others: Sequence[Floats] = ()) -> Floats:
         """Evaluate the function on rows in any order."""
         piece = domain * self.levels.shape[1] if self.cuts.size else domain
         for cut in self.cuts.T:

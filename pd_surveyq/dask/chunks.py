@@ -10,6 +10,7 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
 from pd_surveyq.core.domain_rows import members_of
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.dask import passes
 from pd_surveyq.dask.attach import DaskFrame
 from pd_surveyq.dask.refusals import changed_meanwhile
@@ -100,6 +101,10 @@ class Entries(NamedTuple):
     rows: Ints | slice  # positions in the chunk
     others: tuple[Floats, ...]  # the further columns that the statistic needs
 
+    def under(self, function: RowFunction) -> Floats:
+        """Evaluate a function of the rows' columns."""
+        return function.on(self.domain, self.values, self.others)
+
 
 @dataclass(frozen=True)
 class Coding:
@@ -155,7 +160,9 @@ class Reader:
 
         def job(chunk: Chunk) -> tuple[Summary, Ints]:
             entries = coding.entries(chunk)
-            bits = (x.view(np.int64).sum() for x in (entries.values, entries.weights))
+            bits = (
+                x.view(np.int64).sum() for x in (entries.values, entries.weights, *entries.others)
+            )
             return summarize(entries), np.array([len(entries.values), *bits])
 
         summary: Summary

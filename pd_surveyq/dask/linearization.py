@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Floats, Ints, spans
-from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.dask.chunks import Entries
 from pd_surveyq.dask.pairs import Pairs
 from pd_surveyq.variance.covariance import Covariance
@@ -68,14 +68,14 @@ class OfPairs(Linearization):
 class RowTerms:
     """What a worker needs to find each row's term in the covariances of one column."""
 
-    influences: Sequence[Piecewise]
+    influences: Sequence[RowFunction]
     averaging: Floats  # (domains,)
     keys: Ints  # (parts,) domain × strata + stratum, ascending
     centres: Floats  # (parts, k)
 
     def of(self, rows: Entries, stage: Stage) -> Floats:
         """Return √multiplier × (weight × influence − centre), as (rows, k)."""
-        z = np.column_stack([rows.weights * each.on(*rows[:2]) for each in self.influences])
+        z = np.column_stack([rows.weights * rows.under(each) for each in self.influences])
         stratum = stage.unit[rows.unit]
         if self.centres.any():
             z -= self.centres[self.keys.searchsorted(rows.domain * len(stage.sampled) + stratum)]

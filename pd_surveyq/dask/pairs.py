@@ -11,11 +11,12 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats, Ints, sum_by
 from pd_surveyq.core.domain_rows import Unsorted
-from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.core.rules import Rule
 from pd_surveyq.dask.chunks import Entries, Reader
 from pd_surveyq.dask.distribution import Distribution, ends, read_by_rule
 from pd_surveyq.dask.sums import Sums, split_high_low_bits
+from pd_surveyq.variance.linearization import follows_values
 from pd_surveyq.variance.sample import Sample
 
 
@@ -33,7 +34,7 @@ class Pairs(Unsorted):
         self._found: dict[Any, Any] = {}
 
     def __getattr__(self, name: str) -> Any:
-        """Take the pairs from the first pass that sums by pair, so that they cost none."""
+        """Load the arrays by pair on first use. This may run a pass."""
         if name not in ("codes", "rows", "weights", "values"):
             raise AttributeError(name)
         _ = self.moments
@@ -62,29 +63,31 @@ class Pairs(Unsorted):
         """Apply a rule. The values beside its answers, which flags will read, become exact too."""
         return rule(self.distribution.exact(lambda h: read_by_rule(h, rule, p, True) | ends(h)), p)
 
-    def total(self, function: Piecewise) -> Floats:
-        key = "total", _spelling(function)
+    def total(self, function: RowFunction) -> Floats:
+        key = "total", _cache_key(function)
         if key not in self._found:
             self._found[key] = self.mean(function.on) * self.totals
         return np.asarray(self._found[key])
 
-    def mean(self, function: Callable[[Ints, Floats], Floats]) -> Floats:
+    def mean(self, function: Callable[[Ints, Floats, Sequence[Floats]], Floats]) -> Floats:
         size = len(self)
 
         def summarize(rows: Entries) -> Floats:
-            terms = split_high_low_bits(rows.weights * function(rows.domain, rows.values))
+            terms = split_high_low_bits(
+                rows.weights * function(rows.domain, rows.values, rows.others)
+            )
             return np.array([sum_by(rows.domain, each, size) for each in terms])
 
         return np.asarray(self.reader.sum(summarize).sum(axis=0) / self.totals)
 
-    def by_pair(self, functions: Sequence[Piecewise], spread: bool) -> Sums:
+    def by_pair(self, functions: Sequence[RowFunction], spread: bool) -> Sums:
         """Sum each weight × function(value) by pair, and perhaps find its scatter and range."""
 
         def terms(rows: Entries, mass: Floats) -> list[Floats]:
-            return [*(rows.weights * each.on(rows.domain, rows.values) for each in functions), mass]
+            return [*(rows.weights * rows.under(each) for each in functions), mass]
 
-        spread = spread or any(each.slopes is not None for each in functions)  # for `outlier`
-        key, (known, sums) = [*map(_spelling, functions)], self._found.get("latest", (None, None))
+        spread = spread or any(map(follows_values, functions))  # for `outlier`
+        key, (known, sums) = [*map(_cache_key, functions)], self._found.get("latest", (None, None))
         if key != known or (spread and not sums.scatter):
             self._found["latest"] = key, (sums := self._sum(terms, spread * len(functions)))
         return cast(Sums, sums)
@@ -105,6 +108,10 @@ class Pairs(Unsorted):
         return self.moments.most[0]
 
 
-def _spelling(function: Piecewise) -> tuple[Any, ...]:
-    """Return what is equal for equal functions."""
-    return tuple(x.tobytes() if isinstance(x, np.ndarray) else x for x in vars(function).values())
+def _cache_key(part: Any) -> Any:
+    """Return a key that is equal for equal functions, or for equal parts of them."""
+    if isinstance(part, RowFunction):
+        part = tuple(vars(part).values())
+    if isinstance(part, tuple):
+        return tuple(map(_cache_key, part))
+    return part.tobytes() if isinstance(part, np.ndarray) else part

@@ -9,6 +9,7 @@ import numpy as np
 
 from pd_surveyq.core.arrays import Floats, divide
 from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.dask.chunks import Entries
 from pd_surveyq.dask.pairs import Pairs
 from pd_surveyq.dask.replicates import Terms, batches, cell_sums, replicate_quantiles
@@ -41,9 +42,9 @@ class FromPartitions(Replication):
             self._passes[key] = Replicated(shares, full, totals, self.replicates.formula)
         return self._passes[key]
 
-    def totals(self, function: Piecewise | None) -> tuple[Floats, Floats]:
+    def totals(self, function: RowFunction | None) -> tuple[Floats, Floats]:
         def terms(rows: Entries) -> Any:
-            factors = [] if function is None else [function.on(rows.domain, rows.values)]
+            factors = [] if function is None else [rows.under(function)]
             return rows.domain, lambda _, w: [w, *(w * factor for factor in factors)]
 
         sums = self.sums(len(self.domains), terms)
@@ -85,11 +86,13 @@ class InReplicates:
         values, _ = replicate_quantiles(pairs.distribution, rule, p[: len(pairs)])
         return np.nan_to_num(values.reshape(p.shape))
 
-    def total(self, function: Piecewise) -> Floats:
+    def total(self, function: RowFunction) -> Floats:
         """Return the Σ weight × function(value) of each."""
         size = len(self.source.domains)
 
         def terms(rows: Entries) -> Any:
-            return rows.domain, lambda r, w: [w * function.on(rows.domain + r * size, rows.values)]
+            return rows.domain, lambda r, w: [
+                w * function.on(rows.domain + r * size, rows.values, rows.others)
+            ]
 
         return self.source.sums(size, terms).ravel()

@@ -47,14 +47,14 @@ def _fit(domains: DomainRows, lent: Floats) -> tuple[bool, Floats, Floats]:
 
 def _moments(domains: DomainRows, scale: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
     least = scale(domains.least)  # the excess over it is exactly 0 in a constant domain
-    mean = domains.mean(lambda domain, y: scale(y) - least.take(domain))
-    variance = domains.mean(lambda d, y: np.square(scale(y) - least.take(d) - mean.take(d)))
+    mean = domains.mean(lambda domain, y, _: scale(y) - least.take(domain))
+    variance = domains.mean(lambda d, y, _: np.square(scale(y) - least.take(d) - mean.take(d)))
     return (least + mean)[:, None], variance[:, None]
 
 
 def _level(domains: DomainRows) -> Floats:
     """Return each domain's mean absolute value. One that is all zeros takes the others' mean."""
-    level = domains.mean(lambda _, values: np.abs(values))
+    level = domains.mean(lambda _, values, __: np.abs(values))
     return np.where(level > 0, level, level[level > 0].mean() if level.any() else 1.0)[:, None]
 
 

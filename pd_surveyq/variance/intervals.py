@@ -61,6 +61,17 @@ def _asin(p: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits
     )
 
 
+def _log(value: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+    low, high = _wald(np.log(value), se / value, level, dof, n)
+    with np.errstate(over="ignore"):
+        return np.exp(low), np.exp(high)
+
+
+def _fisher(r: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
+    low, high = _wald(np.arctanh(r), se / (1 - r**2), level, dof, n)
+    return np.tanh(low), np.tanh(high)
+
+
 def clopper_pearson(p: Floats, size: Floats, level: float) -> Limits:
     """Return the exact binomial limits for a share of `size` rows, which need not be whole."""
     tail = (1 - level) / 2
@@ -96,7 +107,7 @@ SHARE_INTERVALS: dict[str, _Formula] = {
     "logit": _logit,
     "asin": _asin,
 }
-_INTERVALS: dict[str, _Formula] = {**SHARE_INTERVALS}
+_INTERVALS: dict[str, _Formula] = {**SHARE_INTERVALS, "log": _log, "fisher": _fisher}
 
 
 @dataclass(frozen=True)

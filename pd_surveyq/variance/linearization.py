@@ -19,13 +19,14 @@ from pd_surveyq.core.batches import Batch, joined
 from pd_surveyq.core.domain_rows import DomainRows, Unsorted
 from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.core.rounding import is_noise, without_noise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.members import Members
 from pd_surveyq.variance.residuals import CalibratedKernel, MarginSums, Residuals
 from pd_surveyq.variance.sample import Sample
 from pd_surveyq.variance.stage import Stage
 
-Influence = Piecewise | Floats  # a function of the value, or one number for each row
+Influence = RowFunction | Floats  # a function of the columns, or one number for each row
 
 _BYTES_PER_TOTAL = 54  # as measured: three copies of a sparse entry are alive at once
 _SWAMPED = 1e-7  # a variance below this share of the squares that cancel in it has lost digits
@@ -45,7 +46,7 @@ class Linearization:
 
     def weighted(self, influence: Influence) -> Callable[[Batch], Floats]:
         """Return a function from a batch to its rows' weight × influence."""
-        if isinstance(influence, Piecewise):
+        if isinstance(influence, RowFunction):
             return self.domains.weighted(influence)
         return lambda batch: self.domains.weights[batch.rows] * influence[batch.rows]
 
@@ -91,8 +92,10 @@ class Linearization:
             return np.transpose(found, (2, 1, 0))
 
         variance, squares = joined(self.domains.map(in_batch)).swapaxes(0, 1)
-        swamped = (variance < _SWAMPED * squares) & [*map(_follows_values, influences)]
-        if swamped.any():  # a constant or a 0/1 column has no fine detail to lose
+        swamped = (variance < _SWAMPED * squares) & [*map(follows_values, influences)]
+        if (
+            swamped.any() and not self.domains.others
+        ):  # a constant or a 0/1 column has no fine detail to lose
             least, most = self.domains.least, self.domains.most
             swamped &= ((least < most) & ((least != 0) | (most != 1)))[:, None]
         return without_noise(variance, squares).clip(min=0), swamped
@@ -210,7 +213,7 @@ class Linearization:
             "Ask for fewer quantiles or statistics in each call.",
         )
         matrix = self._terms(influences)
-        if residuals is not None and any(map(_follows_values, influences)):
+        if residuals is not None and any(map(follows_values, influences)):
             matrix = self._with_residuals(matrix, influences)
         factors = [_coefficients(s) * (s.averaging if residuals else 1) for s in self.sample.stages]
         kernel = scipy.sparse.diags_array(np.concatenate(factors), format="csr")
@@ -272,7 +275,8 @@ class Linearization:
         return sum_by(first.unit, terms, len(first.stratum))
 
 
-def _follows_values(influence: Influence) -> bool:
+def follows_values(influence: Influence) -> bool:
+    """Tell whether an influence can take many values in a domain, and not just a few levels."""
     return not isinstance(influence, Piecewise) or influence.slopes is not None
 
 

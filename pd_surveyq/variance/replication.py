@@ -9,7 +9,7 @@ import scipy
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide, owners, spans, starts_of, sum_by
 from pd_surveyq.core.domain_rows import DomainRows
 from pd_surveyq.core.domains import Cells, Cuts, Domains
-from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.row_formula import RowFunction
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.replicate_weights import (
     NO_WEIGHT,
@@ -80,12 +80,22 @@ class Replication:
             self._passes[key] = Replicated(shares, full, totals, self.replicates.formula)
         return self._passes[key]
 
-    def totals(self, function: Piecewise | None) -> tuple[Floats, Floats]:
+    def totals(self, function: RowFunction | None) -> tuple[Floats, Floats]:
         """Return each replicate's Σ w and Σ w·function(value), as (replicates, domains) arrays."""
         require_room(len(self.replicates), len(self.domains), copies=3 if function is None else 4)
         domains = self.domains
-        terms = None if function is None else function.on(domains.domain, domains.values)
+        terms = (
+            None
+            if function is None
+            else function.on(domains.domain, domains.values, domains.others)
+        )
         return self.replicates.totals(domains, terms)
+
+    def means(self, *functions: RowFunction) -> tuple[Floats, list[Floats]]:
+        """Return each replicate's Σ w and its means of some functions: (replicates, domains)."""
+        found = [self.totals(each) for each in functions]
+        weights = found[0][0]
+        return weights, [divide(totals, weights * self.filled(weights)) for _, totals in found]
 
     def recompute(self, statistic: Callable[[Domains], Floats]) -> tuple[Floats, Floats]:
         """Return each replicate's Σ w and a statistic of sorted rows: (replicates, domains)."""
