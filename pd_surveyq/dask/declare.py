@@ -17,7 +17,6 @@ from pd_surveyq.design.checks.replicate_audit import Audit
 from pd_surveyq.design.declare import loses_margins, warn_of_lost_margins
 from pd_surveyq.design.metadata import Design, StoredDesign
 from pd_surveyq.design.reading import SurveyFrame, check_columns_remain, warn_of_changes
-from pd_surveyq.design.weights import replicate_columns
 from pd_surveyq.errors import DesignError, warn
 
 
@@ -43,6 +42,7 @@ def declare(
     old = None if afresh and like is None else attach.find(frame if like is None else like)
     if like is not None and old is None:
         raise DesignError(shared.NO_DESIGN_IN_LIKE)
+    named = set(given)
     if "preset" in given:
         frame, given = apply_preset(frame, given)
     empty, before = without_rows(frame), old.design if old else Design()
@@ -54,8 +54,8 @@ def declare(
     warn_of_changes(survey)
     if design.replicates and shared.changed(before, design, ("weights", *shared.REPLICATION)):
         audit = audit_replicates(frame, survey)
-        if replicate_columns.looks_like_fay(design, audit.columns, audit.weights):
-            warn(replicate_columns.LOOKS_LIKE_FAY)
+        if shared.changed(before, design, shared.REPLICATION):
+            audit.warn_of_scale(named)
         if audit.complaint:
             warn(audit.complaint)
     return attach.attach(frame, survey.declared)

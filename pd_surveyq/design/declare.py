@@ -13,7 +13,7 @@ import pandas as pd
 
 from pd_surveyq.design import columns
 from pd_surveyq.design.checks import doubts
-from pd_surveyq.design.checks.repeats import check_among, unique_index
+from pd_surveyq.design.checks.repeats import check_among, unique_index, warn_of_swapped_weight
 from pd_surveyq.design.metadata import (
     CHOICES,
     KEY,
@@ -50,7 +50,7 @@ def declare(
 ) -> pd.DataFrame:
     """Return a frame that carries the design. Arguments that are None were not given."""
     given = {name: value for name, value in arguments.items() if value is not None}
-    old = _inherited(frame, like, afresh)
+    old, named = _inherited(frame, like, afresh), set(given)
     if "preset" in given:
         from pd_surveyq.design.presets import apply_preset  # on use, for a quick first import
 
@@ -66,12 +66,16 @@ def declare(
     if like is not None and old and survey.filtered and not survey.doubt:
         whole = len(like) >= old.record.rows
         check_among(survey.frame, with_index_columns(like, before), design, whole)
+    if like is not None and "weights" not in named:
+        warn_of_swapped_weight(frame, like, design.weights)
     warn_of_new_design(frame, survey, old, given)
     if survey.imputation is not None and design.imputation != before.imputation:
         numbers = survey.declared.record.imputations
         doubts.warn_of_unimputed(frame, design, survey.imputation, numbers)
     if survey.audit and changed(before, design, REPLICATION):
-        replicate_columns.check(survey.frame, design, survey.audit.columns, survey.weights)
+        read = survey.audit.columns
+        replicate_columns.refuse_missing_early(survey.frame, design, read, survey.weights)
+        survey.audit.warn_of_scale(named)
     warn_of_changes(survey)
     declared, audit = survey.declared, survey.audit
     if audit and audit.whole and not audit.complaint and declared.replicate_fingerprint is None:

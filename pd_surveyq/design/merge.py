@@ -42,34 +42,41 @@ def merge(frame: pd.DataFrame, other: Any, arguments: Mapping[str, Any]) -> pd.D
             "persons of these households, merge with pandas and declare their design."
         )
 
-    new_names = {}
-    suffix = arguments["suffixes"][0]
+    new_names = _suffixed(frame, other, arguments)
     for label in (c for labels in columns_by_role(design).values() for c in labels):
-        if label in frame.columns and label not in merged.columns:
-            new_names[label] = f"{label}{suffix}"
-        elif label not in frame.columns and label not in merged.index.names:
+        if label not in frame.columns and label not in merged.index.names:
             # pandas drops the index's levels, unless they are the keys.
-            if label in merged.columns and not _is_key(label, arguments):
+            if label in merged.columns and label not in _keys(arguments, "left_on"):
                 raise DesignError(
                     f"The design column {label!r} is in the index, and the other table has a "
                     "column of that name. Call reset_index() first."
                 )
             merged[label] = frame.index.get_level_values(frame.index.names.index(label))[rows]
-    for label in design.superseded:
-        if label in frame.columns and label not in merged.columns:
-            new_names[label] = f"{label}{suffix}"
     record = replace(declared.record, index=unique_index(merged))
     merged.attrs = frame.attrs
     return replace(declared, design=_renamed(design, new_names), record=record).attach(merged)
 
 
-def _is_key(label: Hashable, arguments: Mapping[str, Any]) -> bool:
-    given = (arguments["on"], arguments["left_on"])
-    keys = [key for each in given for key in (each if isinstance(each, list | tuple) else [each])]
-    return any(isinstance(key, Hashable) and key == label for key in keys)
+def _keys(arguments: Mapping[str, Any], side: str) -> list[Hashable]:
+    """Return one side's keys. One that is an array, and no label, becomes None."""
+    given = arguments[side] if arguments["on"] is None else arguments["on"]
+    keys = given if isinstance(given, list | tuple) else [given]
+    return [key if isinstance(key, Hashable) else None for key in keys]
 
 
-def _renamed(design: Design, names: Mapping[Hashable, Hashable]) -> Design:
+def _suffixed(frame: pd.DataFrame, other: Any, arguments: Mapping[str, Any]) -> dict[Hashable, str]:
+    """Return the new names of the frame's columns: those that both tables have, but for keys."""
+    suffix = arguments["suffixes"][0]
+    named = any(arguments[name] is not None for name in ("on", "left_on", "right_on"))
+    if not suffix or not (named or arguments["left_index"] or arguments["how"] == "cross"):
+        return {}  # without named keys, all the shared columns are keys
+    pairs = zip(_keys(arguments, "left_on"), _keys(arguments, "right_on"), strict=False)
+    keys = {left for left, right in pairs if left == right}
+    shared = frame.columns.intersection(pd.DataFrame(other).columns)
+    return {label: f"{label}{suffix}" for label in shared if label not in keys}
+
+
+def _renamed(design: Design, names: Mapping[Hashable, Any]) -> Design:
     """Follow the columns to which the merge gave a suffix."""
 
     def follow(labels: tuple[Hashable, ...]) -> tuple[Hashable, ...]:

@@ -136,6 +136,28 @@ def check_among(frame: pd.DataFrame, like: pd.DataFrame, design: Design, whole: 
         warn(message)
 
 
+def warn_of_swapped_weight(frame: pd.DataFrame, like: pd.DataFrame, weight: Hashable) -> None:
+    """Catch a merge that gave the weight a suffix, and its name to the other table's column."""
+    if weight not in frame.columns or weight not in like.columns:
+        return
+    suffixed = [
+        c for c in frame.columns if c not in like.columns and str(c).startswith(str(weight))
+    ]
+    glance = frame.iloc[:: len(frame) // _GLANCE + 1]
+
+    def holds_weights(label: Hashable) -> bool:
+        values = glance[label].dropna()
+        return len(values) > 0 and bool(values.isin(like[weight]).all(axis=None))
+
+    if (found := [label for label in suffixed if holds_weights(label)]) and not holds_weights(
+        weight
+    ):
+        warn(
+            f"The weights of like= are in {found[0]!r}, and {weight!r} holds others, as after a "
+            f"merge with suffixes. Pass weights={found[0]!r}, or weights={weight!r} if it is meant."
+        )
+
+
 def _unrelated(before: pd.Series, now: pd.Series) -> bool:
     """Tell whether two columns of numbers rank the same rows quite differently."""
     if not (is_numeric(before.dtype) and is_numeric(now.dtype)):

@@ -1,6 +1,6 @@
 """Hand the engine a frame's replicate columns, and watch that they fit the main weight."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.design.checks import fingerprints
 from pd_surveyq.design.checks.replicate_rows import SAME_ADJUSTMENT, ReplicateRows
+from pd_surveyq.design.checks.replicate_scale import scale_complaint
 from pd_surveyq.design.checks.rescaling import Rescaling
 from pd_surveyq.design.metadata import StoredDesign
 from pd_surveyq.design.record.counts import ReplicateFingerprint
@@ -74,6 +75,15 @@ class Audit(Rescaling):
                 f"standard errors are wrong. {_GENERATE_AGAIN if generated else cure}."
             )
         return ""
+
+    def warn_of_scale(self, given: Collection[str]) -> None:
+        """Hold newly declared replicates against their type. `given` names the user's arguments."""
+        design = self.declared.design
+        if replicate_columns.looks_like_fay(design, self.columns, self.weights):
+            warn(replicate_columns.LOOKS_LIKE_FAY)
+        elif not {"replicate_type", "fay", "scale"}.isdisjoint(given) or not design.preset:
+            if not self.complaint and (message := scale_complaint(design, self._rows, given)):
+                warn(message)
 
     @cached_property
     def columns(self) -> Sequence[NDArray[Any]]:

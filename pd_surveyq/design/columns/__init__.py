@@ -1,6 +1,14 @@
 """The one place where a frame's columns are read: as numbers, labels, groups or a filter."""
 
-from pd_surveyq.design.columns.labels import factorize, identifiers, plain_label, wholly_empty
+from pd_surveyq.design.columns.labels import (
+    as_code,
+    categories,
+    factorize,
+    identifiers,
+    plain_label,
+    warn_of_blanks,
+    wholly_empty,
+)
 from pd_surveyq.design.columns.lookup import as_labels, get, has_column, native_arrays, rows_phrase
 from pd_surveyq.design.columns.numeric import (
     count_numbers,
@@ -11,7 +19,9 @@ from pd_surveyq.design.columns.numeric import (
 )
 
 __all__ = [
+    "as_code",
     "as_labels",
+    "categories",
     "count_numbers",
     "factorize",
     "get",
@@ -24,5 +34,6 @@ __all__ = [
     "plain_label",
     "refuse_stata_missing",
     "rows_phrase",
+    "warn_of_blanks",
     "wholly_empty",
 ]

@@ -13,7 +13,7 @@ from pd_surveyq import memory
 from pd_surveyq.core.arrays import Bools, Ints, compact, cross
 from pd_surveyq.design import columns
 from pd_surveyq.design.columns.lookalikes import lookalikes, spell_lookalikes
-from pd_surveyq.errors import warn
+from pd_surveyq.errors import listing, nearest, warn
 
 TOTAL = "Total"
 _MOST_GROUPS = 20_000_000
@@ -43,6 +43,20 @@ class Key:
     name: Hashable
     codes: Ints  # (rows,) −1 where the row is in no group
     levels: Any  # an array of the values that the codes stand for
+    blank: Bools | None = None  # (rows,) where blank text was read as missing
+
+    def level_of(self, reference: Hashable) -> int:
+        """Return the code of the group that a user names as the reference."""
+        levels = pd.Index(self.levels, tupleize_cols=False).tolist()
+        if reference in levels:
+            return int(levels.index(reference))
+        typed = [columns.as_code(level) if isinstance(level, float) else None for level in levels]
+        if isinstance(reference, float | np.floating) and columns.as_code(reference) in typed:
+            return typed.index(columns.as_code(reference))
+        raise ValueError(
+            f"reference={reference!r} is no value of {self.name!r}.{nearest(reference, levels)} "
+            f"Its values are {listing(levels, 10)}."
+        )
 
 
 @dataclass(frozen=True)
@@ -69,20 +83,22 @@ def read_keys(frame: pd.DataFrame, by: By) -> list[Key]:
         column = _key_column(frame, key)
         unnamed = "group" if len(given) == 1 else f"group_{place}"
         name = unnamed if column.name is None else column.name
-        codes, levels = columns.factorize(column)
-        warn_of_similar_labels(name, codes, levels)
+        codes, levels, blank = columns.categories(column)
         if not by.dropna and codes.min(initial=0) < 0:
             codes = np.where(codes < 0, len(levels), codes)
             levels = pd.api.extensions.take(levels, [*range(len(levels)), -1], allow_fill=True)
-        keys.append(Key(name, codes, levels))
+        keys.append(Key(name, codes, levels, blank))
     return keys
 
 
-def warn_of_similar_labels(name: Hashable, codes: Ints, levels: Any) -> None:
-    """Warn of labels in use that were probably meant to be the same."""
-    if isinstance(levels, pd.Categorical) and lookalikes(levels):
-        levels = levels[np.unique(codes[codes >= 0])]
-    if found := lookalikes(levels):
+def _warn_of_labels(key: Key, kept: Bools) -> None:
+    """Warn of labels in the kept rows that are blank, or were probably meant to be the same."""
+    name, codes = key.name, key.codes
+    if key.blank is not None and (key.blank & kept).any():
+        columns.warn_of_blanks(name)
+    if lookalikes(key.levels) and (
+        found := lookalikes(key.levels.take(np.unique(codes[kept & (codes >= 0)])))
+    ):
         warn(
             f"Labels in {name!r} differ only in padding, case, type or Unicode form: "
             f"{spell_lookalikes(found)}. Each is a group of its own. If they are the same, "
@@ -129,6 +145,8 @@ def _grouper_column(frame: pd.DataFrame, grouper: pd.Grouper) -> pd.Series:
 
 def groupings(keys: list[Key], kept: Bools, by: By, fixed: int = 0) -> list[Groups]:
     """Group the kept rows by all keys, then for each margin. The last `fixed` get no total."""
+    for key in keys:
+        _warn_of_labels(key, kept)
     for key in keys:
         if key.codes.min(initial=0) < 0:
             kept = kept & (key.codes >= 0)

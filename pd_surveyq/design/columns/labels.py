@@ -15,7 +15,7 @@ from pd_surveyq.design.columns.numeric import (
     may_be_text,
     reaches,
 )
-from pd_surveyq.design.columns.precision import is_single, without_sas_zeros
+from pd_surveyq.design.columns.precision import as_typed, is_single, without_sas_zeros
 from pd_surveyq.errors import DesignError, warn
 
 _RUNS_FROM = 5_000  # rows
@@ -58,6 +58,46 @@ def factorize(column: pd.Series) -> tuple[Ints, Any]:
     except TypeError:  # values that cannot be compared keep the order in which they came
         return codes, uniques
     return np.append(ranks, -1).take(codes), uniques
+
+
+def categories(column: pd.Series) -> tuple[Ints, Any, Bools | None]:
+    """Number a column's values as groups or categories, whose labels a reader will see.
+
+    float32 codes are as they were typed. Blank text, which is how Stata and SPSS store a missing
+    string, is missing. Return the codes, the labels, and the blank rows if there may be any.
+    """
+    codes, labels = factorize(column)
+    if is_single(labels.dtype):
+        stored = np.asarray(labels, float)
+        if not np.array_equal(typed := as_typed(stored), stored):
+            is_categorical = isinstance(labels, pd.Categorical)
+            labels = labels.rename_categories(typed) if is_categorical else typed
+    if not may_be_text(labels.dtype):
+        return codes, labels, None
+    blank = np.array([isinstance(x, str) and not x.strip() for x in labels.tolist()], bool)
+    if not blank.any():
+        return codes, labels, None
+    labels = labels[~blank]
+    labels = labels.remove_unused_categories() if isinstance(labels, pd.Categorical) else labels
+    places = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1)
+    return places.take(codes), labels, np.append(blank, False).take(codes)
+
+
+def warn_of_blanks(name: object) -> None:
+    """Say that a column's blank text, which the call has met, counts as missing."""
+    warn(
+        f"Blank text in {name!r} counts as missing, as Stata and SPSS mean it. To say so, use "
+        '.replace("", None) on the column. To keep it as a category, give it a name, as with '
+        '.replace("", "None").'
+    )
+
+
+def as_code(value: object) -> Any:
+    """Spell a label so that it equals the same label as typed, whatever its dtype."""
+    label = plain_label(bool(value) if isinstance(value, np.bool_) else value)
+    with np.errstate(over="ignore"):
+        is_stored_single = type(label) is float and float(np.float32(label)) == label
+    return float(as_typed(np.array(label))) if is_stored_single else label
 
 
 def identifiers(column: pd.Series) -> tuple[Ints, Any]:

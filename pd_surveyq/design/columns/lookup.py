@@ -67,16 +67,41 @@ def _why_absent(frame: pd.DataFrame, label: Hashable) -> str:
                 f" The frame's header is one column, {names[0][:60]!r}, so the file has another "
                 f"separator: read it with sep={separator!r}."
             )
-    unnamed = sum(name.startswith("Unnamed:") for name in names)
-    in_rows = frame.head(20).reset_index(allow_duplicates=True).astype(str).eq(str(label))
-    if in_rows.any(axis=None) or (unnamed > 0 and 2 * unnamed >= len(names)):
+    unnamed = sum(name.startswith("Unnamed:") for name in names[1:])  # the first may be an index
+    if _header_is_a_row(frame, str(label)) or (unnamed > 0 and 2 * unnamed >= len(names)):
         return (
             f" The columns are {listing(names)}, so a title probably stands above the header: "
             "read the file with skiprows= or header=."
         )
     if any("\x00" in name or name.startswith(("ÿþ", "þÿ")) for name in names):
         return ' The names look like UTF-16 text: read the file with encoding="utf-16".'
-    return nearest(label, frame.columns) or f" The columns are {listing(list(frame.columns), 12)}."
+    near = nearest(label, frame.columns)
+    holders = [name for name, column in _glance(frame).items() if _holds(column, str(label))]
+    if holders and not near:
+        return f" It is a value of the column {holders[0]!r}."
+    return near or f" The columns are {listing(list(frame.columns), 12)}."
+
+
+def _glance(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the first rows of the columns that may hold text."""
+    return frame.iloc[:1000, [dtype.kind in "OSU" for dtype in frame.dtypes]]
+
+
+def _holds(column: pd.Series, text: str) -> bool:
+    return bool(column.astype(str).eq(text).any())
+
+
+def _header_is_a_row(frame: pd.DataFrame, name: str) -> bool:
+    """Tell whether an early row has this name among words alone, and numbers stand below it."""
+    first = frame.head(40)
+    if not isinstance(first.index, pd.RangeIndex) and first.index.dtype.kind not in "iu":
+        first = first.reset_index(allow_duplicates=True)  # a short title makes columns an index
+    text = first.astype(str)
+    rows, _ = np.nonzero(text.eq(name).to_numpy(bool))
+    if len(rows) != 1 or rows[0] >= 20:
+        return False
+    numeric = text.apply(pd.to_numeric, errors="coerce").notna().to_numpy(bool)
+    return not numeric[rows[0]].any() and bool(numeric[rows[0] :].any())
 
 
 def rows_phrase(indexed: pd.Series | pd.DataFrame, bad: Bools) -> str:

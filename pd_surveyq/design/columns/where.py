@@ -69,6 +69,8 @@ def _operands(
     """Return the columns and the `@` variables that the query names, ready to be compared."""
     named = [label for label in frame.columns.tolist() if str(label) in query]
     used = frame.loc[:, frame.columns.isin(named)]
+    if any(isinstance(dtype, pd.CategoricalDtype) and is_single(dtype) for dtype in used.dtypes):
+        used = used.astype({c: np.float32 for c, dtype in used.dtypes.items() if is_single(dtype)})
     names = set(re.findall(r"@(\w+)", query)) - set(_PART_OF_VARIABLE.findall(query))
     variables = {name: scope[name] for name in names if name in scope}
     widen = _single_meets_double(used, query, variables)

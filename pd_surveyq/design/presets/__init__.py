@@ -21,6 +21,7 @@ class Preset:
     advice: str  # goes into errors about its columns
     special: str = ""  # the weights for subsamples and other units, as a regular expression
     households: tuple[Household, ...] = ()
+    samples: str = ""  # the columns that name separate samples, where files are stacked
     count: int | None = None  # of replicates, where it is fixed
     arguments: Mapping[str, Any] = field(default_factory=dict)
     steps: tuple[Callable[[Draft], None], ...] = ()
@@ -52,15 +53,17 @@ PRESETS = {
             Layout(("ASECWTH",), ("REPWT",)),
             Layout(("MARSUPWT", "PWWGT0"), ("PWWGT",)),
         ),
-        special="[HF]SUP_WGT|A_ERNLWT|EARNWT|SPM_WEIGHT|SPMWT|ASECWTCVD",
+        special="[HF]SUP_WGT|A_ERNLWT|EARNWT|SPM_WEIGHT|SPMWT|ASECWTCVD|ASECFWT|HINSWT",
         households=(
             Household("ASECWTH", ids="SERIAL", person="PERNUM", one_each="RELATE == 101"),
+            Household("ASECFWT", ids="SERIAL|FAMID", person="PERNUM", one_each="FAMREL <= 1"),
             Household("HSUP_WGT", ids="P?H_SEQ", person="A_LINENO", one_each="A_EXPRRP <= 2"),
         ),
         count=160,
         arguments=_SDR,
         steps=(steps.cps_decimals,),
-        advice="ASECWT and MARSUPWT weight persons, ASECWTH and HSUP_WGT households. "
+        advice="ASECWT and MARSUPWT weight persons, ASECWTH and HSUP_WGT households, ASECFWT "
+        "families, and HINSWT the summary variables of health insurance. "
         "Files with 80 replicates are 'acs'.",
     ),
     "sipp": Preset(
@@ -86,11 +89,11 @@ PRESETS = {
             Layout(("TUFNWGTP",), ("TUFNWGTP",)),
             Layout(("TU20FWGT",), ("TU20FWGT",)),
         ),
-        special="[ELW]UFINLWGT",
+        special="[ELW]UFINLWGT|WUFNACTWT[CP]?",
         count=160,
         arguments=_SDR,
         advice="TUFINLWGT serves one year, TUFNWGTP the multi-year files, and TU20FWGT 2020. "
-        "Modules have their own weights.",
+        "Modules have their own weights, such as WUFNACTWT for well-being during activities.",
     ),
     "ce": Preset(
         layouts=(Layout(("FINLWT21",), ("WTREP",)),),
@@ -124,12 +127,14 @@ PRESETS = {
     ),
     "pisa": Preset(
         layouts=(Layout(("W_FSTUWT",), ("W_FSTURWT", "W_FSTR")),),
+        samples="CNT|CNTRYID|COUNTRY",
         count=80,
         arguments=_FAY_HALF,
         advice="It serves the student files, whose weight is W_FSTUWT.",
     ),
     "piaac": Preset(
         layouts=(Layout(("SPFWT0",), ("SPFWT",)),),
+        samples="CNTRYID(_E)?",
         steps=(steps.piaac_scheme,),
         advice="The weight is SPFWT0.",
     ),

@@ -235,16 +235,14 @@ def refuse_missing(frame: pd.DataFrame, label: Hashable, column: Floats, weights
         )
 
 
-def check(
+def refuse_missing_early(
     frame: pd.DataFrame, design: Design, read: Sequence[NDArray[Any]], weights: Floats
 ) -> None:
-    """Check newly declared replicate columns, which `read` holds."""
+    """Look for gaps in the first of the newly declared replicate columns, which `read` holds."""
     checked = design.replicates[: _CHECKED_UP_TO // max(len(frame), 1) + 1]
     for label, column in zip(checked, read, strict=False):
         if column.dtype.kind == "f" and not np.isfinite(column.sum(dtype=float)):
             refuse_missing(frame, label, column, weights)
-    if looks_like_fay(design, read, weights):
-        warn(LOOKS_LIKE_FAY)
 
 
 def looks_like_fay(design: Design, read: Sequence[NDArray[Any]], weights: Floats) -> bool:
