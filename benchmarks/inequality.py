@@ -37,6 +37,7 @@ SIZES = [(30, 10), (100, 15), (100, 60), (300, 30), (1000, 80), (3000, 300)]  # 
 STATISTICS = {
     "mean": "mean",
     "total": "total",
+    "sd": "sd",
     "Gini": "gini",
     "S80/S20": "s80/s20",
     "Palma": "palma",

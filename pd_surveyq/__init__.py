@@ -27,7 +27,9 @@ from pd_surveyq.schemes.bootstrap import Bootstrap
 from pd_surveyq.schemes.brr import BRR
 from pd_surveyq.schemes.jackknife import Jackknife
 from pd_surveyq.schemes.random_groups import RandomGroups
+from pd_surveyq.statistics.correlation import Correlation
 from pd_surveyq.statistics.quantile_group import QuantileGroup
+from pd_surveyq.statistics.ratio import Ratio
 from pd_surveyq.statistics.share_below import ShareBelow
 from pd_surveyq.statistics.share_ratio import ShareRatio
 
@@ -41,6 +43,7 @@ __all__ = [
     "Adjusted",
     "Binned",
     "Bootstrap",
+    "Correlation",
     "Density",
     "Design",
     "DesignError",
@@ -53,6 +56,7 @@ __all__ = [
     "PercentileJackknife",
     "QuantileGroup",
     "RandomGroups",
+    "Ratio",
     "Replicate",
     "ShareBelow",
     "ShareRatio",

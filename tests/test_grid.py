@@ -22,6 +22,7 @@ LEVEL = 0.9
 NUMBERS = ["estimate", "se", "ci_low", "ci_high"]
 GAP = {"between": "g", "reference": "a"}
 RATES = ["low-pay", sq.ShareBelow(0.9, threshold="own", inclusive=True)]
+OF_TWO = ["sd", sq.Ratio("y2"), sq.Correlation("age")]
 INEQUALITY = ["gini", "s80/s20", sq.QuantileGroup(0.9, 1), sq.QuantileGroup(0, 0.5, kind="mean")]
 
 
@@ -56,6 +57,10 @@ CALLS = {
         lambda s, y, **k: s.compare(y, statistic=RATES, **GAP, **k), null=0, any_method=False
     ),
     "inequality": Call(lambda s, y, **k: s.estimate(y, INEQUALITY, by="g", **k), any_method=False),
+    "two columns": Call(lambda s, y, **k: s.estimate(y, OF_TWO, by="g", **k), any_method=False),
+    "gaps of two columns": Call(
+        lambda s, y, **k: s.compare(y, statistic=OF_TWO, **GAP, **k), null=0, any_method=False
+    ),
     "ratios of inequality": Call(
         lambda s, y, **k: s.compare(y, statistic=INEQUALITY, kind="ratio", **GAP, **k),
         null=1,

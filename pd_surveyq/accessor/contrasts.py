@@ -96,7 +96,7 @@ class ContrastEstimators(Estimator):
         See Also
         --------
         spread : Two quantiles of one group.
-        quantile_cov : The covariances themselves.
+        estimate_cov : The covariances themselves.
 
         Examples
         --------
@@ -224,3 +224,51 @@ class ContrastEstimators(Estimator):
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed)
         return covariance.matrix(self._source(self._frame), columns, Wanted.quantiles(q), call)
+
+    @with_shared_parameters
+    def estimate_cov(
+        self,
+        columns: Columns,
+        statistics: Statistics,
+        *,
+        by: Any = None,
+        where: Where = None,
+        method: MethodArgument = "woodruff",
+        rule: str | Binned = "inverted_cdf",
+        level: float = 0.95,
+        dof: float | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the covariance matrix of any statistics, across groups and columns.
+
+        Parameters
+        ----------
+        columns : label, Imputed, list or None
+            What to estimate from.
+        statistics : str, statistic object, function or list
+            As `estimate` names them.
+
+        Returns
+        -------
+        DataFrame
+            It is indexed both ways as the rows of `estimate` are labelled, and its diagonal is
+            their `variance`.
+
+        See Also
+        --------
+        compare : A gap or a ratio, with its limits.
+        quantile_cov : The same for quantiles.
+
+        Examples
+        --------
+        >>> import pd_surveyq as sq
+        >>> df = sq.datasets.wage_sample().surveyq.design(
+        ...     weights="weight", strata="stratum", clusters="establishment", fpc="N_h")
+        >>> df = df[df["occupation"] == "Accountant III"]
+        >>> df.surveyq.estimate_cov("wage", ["mean", "median"]).round().to_numpy()
+        array([[ 91.,  84.],
+               [ 84., 107.]])
+        """
+        call = Arguments(self._by(by), where, method, rule, level, dof, seed)
+        wanted = Wanted.statistics(statistics)
+        return covariance.matrix(self._source(self._frame), columns, wanted, call)

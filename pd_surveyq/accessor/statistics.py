@@ -16,6 +16,7 @@ from pd_surveyq.estimation.arguments import Arguments, MethodArgument
 from pd_surveyq.estimation.driver import Result
 from pd_surveyq.estimation.outcomes import ROWS
 from pd_surveyq.estimation.wanted import Wanted
+from pd_surveyq.statistics.ratio import Ratio
 
 
 class StatisticEstimators(Estimator):
@@ -62,9 +63,10 @@ class StatisticEstimators(Estimator):
         columns : label, Imputed, list or None
             What to estimate from. None is every numeric column outside the design and the keys.
         statistics : str, statistic object, function or list
-            The names are "mean", "geometric-mean", "total", "size", "median", percentiles such as
-            "p90" and "p2.5", "poverty-rate", "low-pay", "gini", "s80/s20" and "palma". The objects
-            are `sq.ShareBelow`, `sq.QuantileGroup` and `sq.ShareRatio`. A function
+            The names are "mean", "sd", "geometric-mean", "total", "size", "proportion", "median",
+            percentiles such as "p90" and "p2.5", "poverty-rate", "low-pay", "gini", "s80/s20" and
+            "palma". The objects are `sq.Ratio`, `sq.Correlation`, `sq.ShareBelow`,
+            `sq.QuantileGroup` and `sq.ShareRatio`. A function
             ``f(values, weights)`` gets a domain's sorted values, and needs replicates.
 
         Returns
@@ -273,6 +275,72 @@ class StatisticEstimators(Estimator):
         return driver.tabulate(self._source(self._frame), columns, Wanted.statistics("total"), call)
 
     @overload
+    def ratio_se(
+        self,
+        columns: Columns,
+        denominator: Columns,
+        *,
+        output: Literal["frame"] = ...,
+        **keywords: Unpack[Keywords],
+    ) -> pd.DataFrame: ...
+
+    @overload
+    def ratio_se(
+        self,
+        columns: Columns,
+        denominator: Columns,
+        *,
+        output: Literal["xarray"],
+        **keywords: Unpack[Keywords],
+    ) -> xr.Dataset: ...
+
+    @with_shared_parameters
+    def ratio_se(
+        self,
+        columns: Columns,
+        denominator: Columns,
+        *,
+        by: Any = None,
+        where: Where = None,
+        method: MethodArgument = "woodruff",
+        rule: str | Binned = "inverted_cdf",
+        level: float = 0.95,
+        dof: float | None = None,
+        seed: int | None = None,
+        output: Output = "frame",
+        diagnostics: bool = False,
+    ) -> Result:
+        """Estimate the total of a column over the total of another, as R's `svyratio` does.
+
+        Parameters
+        ----------
+        columns : label, Imputed or list
+            The numerator.
+        denominator : label, Imputed or list
+            A row that lacks it or the numerator is left out of both totals.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The columns of `quantile_se`, with `statistic` in place of `q`.
+
+        See Also
+        --------
+        Ratio : The same as a statistic, for `estimate` and `compare`.
+
+        Examples
+        --------
+        >>> import pandas as pd, pd_surveyq
+        >>> df = pd.DataFrame({"rent": [6, 9, 15] * 10, "income": [20, 30, 70] * 10})
+        >>> df.surveyq.design().surveyq.ratio_se("rent", "income")[["estimate", "se"]].round(3)
+           estimate     se
+        0      0.25  0.008
+        """
+        call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
+        ratios = map(Ratio, denominator if isinstance(denominator, list) else [denominator])
+        return driver.tabulate(self._source(self._frame), columns, Wanted.statistics(ratios), call)
+
+    @overload
     def size_se(
         self, *, output: Literal["frame"] = ..., **keywords: Unpack[Keywords]
     ) -> pd.DataFrame: ...
@@ -357,7 +425,7 @@ class StatisticEstimators(Estimator):
         -------
         DataFrame or Dataset
             The columns of `quantile_se`, with `category` in place of `q`. Every group has a row
-            for every category. `n` counts the group's rows, in all categories.
+            for every category. `n` counts all the group's rows, and `n_category` the category's.
 
         See Also
         --------
@@ -379,4 +447,6 @@ class StatisticEstimators(Estimator):
         call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
         if columns is None:
             raise ValueError("Name the column whose categories are wanted: proportion_se('level').")
-        return driver.tabulate(self._source(self._frame), columns, Wanted.proportions(), call)
+        return driver.tabulate(
+            self._source(self._frame), columns, Wanted.statistics("proportion"), call
+        )

@@ -15,7 +15,10 @@ from pd_surveyq.design.metadata import Design
 from pd_surveyq.design.reading import warn_of_changes
 from pd_surveyq.design.report.summary import Summary, summarize
 
-_OFFERED = ("design", "metadata", "groupby", "summary", "compare", "spread", "estimate", "describe")
+_OFFERED = (
+    *("design", "metadata", "groupby", "summary", "compare", "spread", "estimate", "describe"),
+    *("estimate_cov", "quantile_cov"),
+)
 
 
 class DaskGroupBy(GroupBy):
@@ -28,8 +31,9 @@ class DaskAccessor(SurveyAccessor):
     """Exact survey estimates from a Dask frame: `ddf.surveyq`.
 
     `design`, `summary`, `groupby`, `estimate`, `describe`, `compare`, `spread` and every call that
-    ends in `_se` take the arguments that they take in pandas. Each reads the data at once, and the
-    estimators return a pandas result. The keys of `by` are columns' labels or Dask Series.
+    ends in `_se` or `_cov` take the arguments that they take in pandas. Each reads the data at
+    once, and the estimators return a pandas result.
+    The keys of `by` are columns' labels or Dask Series.
 
     Examples
     --------

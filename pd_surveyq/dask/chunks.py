@@ -120,7 +120,9 @@ class Coding:
         """Pick the rows that have a domain, a value and a weight."""
         domain = self.domain[chunk.once("keys", partial(chunk.keys.places_in, self.keys))]
         domain = domain.take(chunk.key)
-        values, others = chunk.once(self.outcome.key, lambda: self.outcome.read(chunk.rows))
+        values, others = chunk.once(
+            self.outcome.key, lambda: self.outcome.read(chunk.rows, chunk.kept)
+        )
         weights = chunk.weights
         found = members_of(domain, values, weights if chunk.kept.all() else weights * chunk.kept)
         rows: Ints | slice = slice(None) if found is None else found

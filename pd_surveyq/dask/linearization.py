@@ -99,6 +99,9 @@ class WithRows(Covariance):
         within = self._products_of_rows[first, second] if len(first) else 0
         return np.asarray(super().covariance(first, second) + within)
 
+    def _add_other_terms(self, matrix: Floats, estimates: Ints) -> None:
+        matrix += self._products_of_rows[estimates][:, estimates].toarray()
+
     @cached_property
     def _products_of_rows(self) -> Any:
         pairs, parts = self.parts[0][0], [(p.reader.coding, own) for p, own in self.parts]
@@ -115,4 +118,5 @@ class WithRows(Covariance):
             terms = scipy.sparse.hstack(blocks, format="csr")
             return (terms.T @ terms).tocsr()
 
-        return pairs.reader.sum(summarize, units=True)
+        further = [label for coding, _ in parts for label in coding.outcome.columns]
+        return pairs.reader.sum(summarize, units=True, further=further)

@@ -10,6 +10,7 @@ from pd_surveyq.design.metadata import Design, stage_count
 from pd_surveyq.errors import DesignError
 from pd_surveyq.estimation import scales
 from pd_surveyq.methods.adjusted import Adjusted
+from pd_surveyq.methods.linearized import Linearized
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.replicate import Replicate
 from pd_surveyq.methods.woodruff import Woodruff
@@ -29,6 +30,8 @@ def refuse(what: str, cure: str = _IN_PANDAS) -> NoReturn:
 def check_method(method: Method, design: Design) -> None:
     """Refuse a method that needs more than sums of the declared weights."""
     match method:
+        case Linearized() if design.replicates:
+            refuse("method='linearized' on a design with replicates")
         case Woodruff(scheme=None, variance="design" | "about-q") | Adjusted():
             return
         case Replicate(scheme=None, interval="t" | "percentile"):

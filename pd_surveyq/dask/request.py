@@ -87,7 +87,9 @@ class Partitioned:
             refusals.check_method(method, design)
         check_columns_remain(empty, design)
         selection, frame = Selection.read(self.frame, call.by.keys, between, call.where)
-        outcomes = read_outcomes(empty, chosen, design, selection.names, partial(_count, frame))
+        outcomes = read_outcomes(
+            empty, chosen, design, selection.names, partial(_count, frame, selection)
+        )
         beside = read_others(empty, others, design)
         variables = [*outcomes, *beside.values()]
         labels = list(dict.fromkeys(label for outcome in variables for label in outcome.labels))
@@ -128,12 +130,17 @@ def _survey(imputed: list[Hashable], chunk: Chunk) -> tuple[Any, Tally, Tally, F
     return chunk.units, kept, chunk.keys, np.array(filled, float)
 
 
-def _count(frame: DaskFrame, empty: list[pd.Series]) -> Sequence[tuple[int, int, int]]:
+def _count(
+    frame: DaskFrame, selection: Selection, empty: list[pd.Series]
+) -> Sequence[tuple[int, int, int]]:
     """Count the numbers in these columns. Only those of text need a pass."""
     counts = {column.name: columns.count_numbers(column) for column in empty}
     if text := [column.name for column in empty if columns.may_be_text(column.dtype)]:
-        found = passes.run(
-            frame, text, lambda r: np.array([columns.count_numbers(r[c]) for c in text])
-        )
+
+        def count(rows: pd.DataFrame) -> Ints:
+            kept = selection.kept(rows)
+            return np.array([columns.count_numbers(columns.within(rows[c], kept)) for c in text])
+
+        found = passes.run(frame, [*text, *selection.labels], count)
         counts.update(zip(text, found.tolist(), strict=True))
     return list(counts.values())

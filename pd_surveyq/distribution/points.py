@@ -12,7 +12,7 @@ from pd_surveyq.core.cdf import GroupedCDF
 from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.domain_sample import DomainSample, MakesReplicates
-from pd_surveyq.variance.replication import Replicated
+from pd_surveyq.variance.replication import STILL, Replicated
 
 
 @dataclass(frozen=True)
@@ -110,9 +110,9 @@ class ShareError:
             return {}
         unsound = replication.replicates.unsound
         flags = {"empty_replicates": shares.has_empty, "inconsistent_method": np.array(unsound)}
-        still = (self.variance < 1e-20) & (shares.estimate < 1) & (shares.estimate > 0)
+        still = (self.variance < STILL**2) & (shares.estimate < 1) & (shares.estimate > 0)
         if self.data.sample.only_replicates and still.any():
             # The replicates move all the domain's rows together: one cluster, or only certainties.
-            fixed = np.ptp(shares.totals, axis=0)[:, None] <= 1e-10 * self.data.weight_sum
+            fixed = shares.fixed_size
             flags |= {"certainty_only": still & fixed, "no_dof": still & ~fixed}
         return flags

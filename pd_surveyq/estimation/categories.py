@@ -19,7 +19,9 @@ _MOST_CATEGORIES = 1_000  # unless the dtype says that they are categories
 
 def find(request: Request, outcome: Outcome) -> Any:
     """Return all of a categorical's categories, and else the values in the call's rows."""
-    _, values = columns.factorize(pd.concat([request.distinct(each) for each in outcome.labels]))
+    _, values, blank = columns.categories(pd.concat(list(map(request.distinct, outcome.labels))))
+    if blank is not None and blank.any():
+        columns.warn_of_blanks(outcome.name)
     if not len(values):
         raise ValueError(f"Column {outcome.name!r} has no value in these rows, so no category.")
     if len(values) > _MOST_CATEGORIES and not isinstance(values, pd.Categorical):
@@ -43,6 +45,6 @@ def encoder(categories: Any) -> Callable[[pd.Series], Floats]:
 
 
 def _encode(categories: Any, column: pd.Series) -> Floats:
-    codes, values = columns.factorize(column)
+    codes, values, _ = columns.categories(column)
     places = pd.Index(categories, tupleize_cols=False).get_indexer(values)
     return np.append(np.where(places < 0, np.nan, places), np.nan).take(codes)

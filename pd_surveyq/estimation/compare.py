@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pd_surveyq.design.columns.groups import Groups, Key
-from pd_surveyq.errors import check_choice, listing, nearest
+from pd_surveyq.errors import check_choice, warn
 from pd_surveyq.estimation.arguments import Arguments, read_q
 from pd_surveyq.estimation.contrast_limits import Contrast
 from pd_surveyq.estimation.contrasts import KINDS, contrast
@@ -32,7 +31,9 @@ def spread(source: Source, column: object, q: object, kind: str, call: Arguments
 
     def measure(estimates: Estimates, groups: Groups) -> Contrast:
         high = 2 * np.arange(len(groups))[:, None]
-        return contrast(estimates, high, high + 1, kind)
+        found = contrast(estimates, high, high + 1, kind)
+        least = np.where(estimates.rows.ci_low[:, 1:] > 0, 1, -np.inf) if kind == "ratio" else 0
+        return replace(found, span=(np.fmax(found.span[0], least), found.span[1]))
 
     def pool(imputations: list[Contrast], _: Groups) -> Rows:
         return Contrast.pool(imputations, driver.pooling).with_limits(call.level, tested=False)
@@ -57,7 +58,11 @@ def compare(
     if independent not in (True, False):
         raise ValueError(f"independent is True or False, not {independent!r}.")
     request = source.read(column, call, between, wanted.columns)
-    level = _level_of(request.keys[-1], reference)
+    level = request.keys[-1].level_of(reference)
+    if any(each._is_sum for each in wanted):  # for which a group that vanished has a value
+        request = replace(request, groupings=[g.completed(call.by.sort) for g in request.groupings])
+    if independent:
+        _warn_of_shared_rows(request.keys[-1], wanted)
     driver = Driver.of(request, wanted, "independent" if independent else "contrast")
     others = [groups.levels[groups.levels[:, -1] != level] for groups in request.groupings]
     layout = driver.layout(np.concatenate(others))
@@ -98,11 +103,10 @@ def _with_reference(
     return replace(found, rows=replace(found.rows, further={**counts, **found.rows.further}))
 
 
-def _level_of(key: Key, reference: Hashable) -> int:
-    levels = pd.Index(key.levels, tupleize_cols=False).tolist()
-    if reference not in levels:
-        raise ValueError(
-            f"reference={reference!r} is no value of {key.name!r}.{nearest(reference, levels)} "
-            f"Its values are {listing(levels, 10)}."
+def _warn_of_shared_rows(between: Key, wanted: Wanted) -> None:
+    if any(each._reads_other_groups for each in wanted):
+        warn(
+            f"With independent=True the groups of {between.name!r} are separate samples, but they "
+            "share one threshold here, from all their rows together. For a threshold in each, pass "
+            'sq.ShareBelow(fraction, threshold="own"). For a common one, leave independent= out.'
         )
-    return int(levels.index(reference))

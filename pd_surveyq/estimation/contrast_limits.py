@@ -64,6 +64,7 @@ class Contrast:
     """Differences or ratios with their errors. The limits of `rows` are not yet set."""
 
     rows: Rows
+    span: Limits  # the least and the most that each can be
     ratio: RatioParts | None = None  # None for differences
     own: tuple[Bools, Tested] | None = None  # the rows that the method gave limits of its own
 
@@ -74,7 +75,9 @@ class Contrast:
             return imputations[0]
         parts = [each.ratio for each in imputations if each.ratio is not None]
         rows = pooling.rows([each.rows for each in imputations])
-        return cls(rows, RatioParts.pool(parts, pooling) if parts else None)
+        least, most = np.swapaxes([each.span for each in imputations], 0, 1)
+        span = least.min(axis=0), most.max(axis=0)
+        return cls(rows, span, RatioParts.pool(parts, pooling) if parts else None)
 
     def with_limits(self, level: float, tested: bool) -> Rows:
         """Return the rows with their limits, and if `tested` with the p-value of no contrast."""
@@ -88,6 +91,7 @@ class Contrast:
             rows = replace(rows, dof=np.where(near_zero, ratio.gap.dof, rows.dof))
         if self.own is not None:
             found = self.own[1].where(self.own[0], found)
+        found = Tested(found.low.clip(*self.span), found.high.clip(*self.span), found.p_value)
         low, high, p_value = _around_estimate(found, rows.estimate, float(ratio is not None), level)
         rows = replace(rows, ci_low=low, ci_high=high, ci_level=np.full(low.shape, float(level)))
         rows = rows if ratio is None else _open_where_unbounded(rows, ratio, ~np.isnan(p_value))
@@ -99,10 +103,11 @@ def _from_t(rows: Rows, ratio: bool, level: float) -> Tested:
     logged = (rows.estimate > 0) & ratio
     base = np.where(logged, rows.estimate, 1)
     centre, error = np.where(logged, np.log(base), rows.estimate), rows.se / base
-    margin = critical_value(level, rows.dof) * error
+    dof = np.where(rows.has("empty") & (error == 0), np.inf, rows.dof)  # nobody on either side
+    margin = critical_value(level, dof) * error
     with np.errstate(over="ignore"):
         low, high = (np.where(logged, np.exp(x), x) for x in (centre - margin, centre + margin))
-    return Tested(low, high, _two_sided(centre - (ratio & ~logged), error, rows.dof))
+    return Tested(low, high, _two_sided(centre - (ratio & ~logged), error, dof))
 
 
 def _two_sided(distance: Floats, se: Floats, dof: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """Differences and ratios of two estimates, from their covariance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
+from pd_surveyq.core.rounding import without_noise
 from pd_surveyq.core.threads import slices
 from pd_surveyq.distribution import error_curves
 from pd_surveyq.estimation.contrast_limits import Contrast, Part, RatioParts, Tested
@@ -13,13 +14,18 @@ from pd_surveyq.estimation.estimates import Estimates
 from pd_surveyq.estimation.rows import Rows
 from pd_surveyq.methods.pairs import ContrastLimits, Contrasts, Pairs
 from pd_surveyq.results import flags
+from pd_surveyq.variance.intervals import Limits
 
 # The contrast of a and b, and its derivatives by a and by b.
 KINDS: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats | float, Floats | float]]] = {
-    "difference": lambda a, b: (a - b, 1.0, -1.0),
-    "ratio": lambda a, b: (divide(a, b), divide(1, b), divide(-a, b**2)),
+    "difference": lambda a, b: (_gap(a, b), 1.0, -1.0),
+    "ratio": lambda a, b: (divide(np.where(_gap(a, b), a, b), b), divide(1, b), divide(-a, b**2)),
 }
 _NO_ANSWER = ("empty", "no_dof", "at_maximum", "open_bin")
+
+
+def _gap(a: Floats, b: Floats) -> Floats:
+    return without_noise(a - b, np.fmax(np.abs(a), np.abs(b)))
 
 
 def contrast(
@@ -32,6 +38,9 @@ def contrast(
     """
     rows, places, estimated = estimates.for_t_limits(), estimates.places(), estimates.estimated
     a, b = rows.map(lambda x: x.take(first)), rows.map(lambda x: x.take(second))
+    span = _span(
+        [end.take(first) for end in rows.range], [e.take(second) for e in rows.range], kind
+    )
     absent = flags.pack({"empty": np.array(True)}, ())
     b = replace(
         b,
@@ -44,15 +53,23 @@ def contrast(
     pairs = estimated.pairs() if estimated and estimated.pairs else None
     if pairs and not pairs.suits_heaps and (independent or estimates.imputed):
         pairs = None
-    correlation = np.full(first.shape, 0.0 if independent else np.nan)
-    if estimated is not None and not independent:
-        covariance = (pairs or estimated).covariance()
-        correlation[both] = covariance.correlation(first[both], second[both])
+    correlation, related = np.where(both, 0.0, np.nan), both & (first >= 0) & (second >= 0)
+    covariance = None if estimated is None or independent else (pairs or estimated).covariance()
+    if covariance is not None:
+        correlation[related] = covariance.correlation(first[related], second[related])
+
+    def se_of_sum(u: Floats, v: Floats) -> Floats:
+        if covariance is None:
+            return np.hypot(u, v) + correlation
+        return covariance.se_of_sum(first, second, u, v, correlation)
 
     estimate, by_a, by_b = KINDS[kind](a.estimate, b.estimate)
-    se, dof = _combined(by_a * a.se, by_b * b.se, correlation), np.where(both, _dof(a, b), np.nan)
+    se, dof = se_of_sum(by_a * a.se, by_b * b.se), np.where(both, _dof(a, b), np.nan)
     rows = replace(a, estimate=estimate, se=se, dof=dof, flag=a.flag | b.flag)
-    found = Contrast(rows, _ratio_parts(a, b, correlation, dof) if kind == "ratio" else None)
+    gap = (
+        Part(_gap(a.estimate, b.estimate), se_of_sum(a.se, -b.se), dof) if kind == "ratio" else None
+    )
+    found = Contrast(rows, span, gap and _ratio_parts(a, b, gap))
     if pairs is None:
         return found
     own = both & (pairs.needed.take(first) | pairs.needed.take(second)) & ~rows.has(*_NO_ANSWER)
@@ -60,25 +77,26 @@ def contrast(
     return _by_method(found, pairs, asked, own, estimates.imputed)
 
 
-def _combined(u: Floats, v: Floats, correlation: Floats) -> Floats:
-    return np.asarray(np.sqrt((u**2 + v**2 + 2 * correlation * u * v).clip(min=0)))
+def _span(a: Sequence[Floats], b: Sequence[Floats], kind: str) -> Limits:
+    """Return the range of a contrast, from the least and the most that each side can be."""
+    if kind == "difference":
+        return np.fmax(a[0] - b[1], -np.inf), np.fmin(a[1] - b[0], np.inf)
+    return np.where((a[0] >= 0) & (b[0] >= 0), 0, -np.inf), np.full(a[0].shape, np.inf)
 
 
 def _dof(a: Rows, b: Rows) -> Floats:
     """Return the smaller degrees of freedom, among the sides that have a sampling error."""
-    exact_a, exact_b = (side.has("certainty_only") & (side.se == 0) for side in (a, b))
-    smaller = np.minimum(a.dof, b.dof)
+    exact_a, exact_b = (side.has("certainty_only", "empty") & (side.se == 0) for side in (a, b))
+    smaller = np.fmin(a.dof, b.dof)
     return np.where(exact_a == exact_b, smaller, np.where(exact_a, b.dof, a.dof))
 
 
-def _ratio_parts(a: Rows, b: Rows, correlation: Floats, dof: Floats) -> RatioParts:
-    gap = Part(a.estimate - b.estimate, _combined(a.se, -b.se, correlation), dof)
-
+def _ratio_parts(a: Rows, b: Rows, gap: Part) -> RatioParts:
     def near_zero(side: Rows) -> Bools:
         low, high = np.fmin(side.ci_low, side.estimate), np.fmax(side.ci_high, side.estimate)
         return np.asarray((low <= 0) & (high >= 0) & ~np.isnan(gap.estimate))
 
-    top, bottom = Part(a.estimate, a.se, dof), Part(b.estimate, b.se, dof)
+    top, bottom = Part(a.estimate, a.se, gap.dof), Part(b.estimate, b.se, gap.dof)
     return RatioParts(top, bottom, gap, near_zero(a), near_zero(b))
 
 
@@ -102,13 +120,13 @@ def _by_method(
     if not pairs.suits_heaps:
         own = own & ~is_open if ratio is None else own & ~is_open & ~ratio.bottom_near_zero
         rows = rows.flagged(open_limit=own & np.isnan(tested.low + tested.high))
-        return Contrast(rows, ratio, (own, tested))
+        return Contrast(rows, found.span, ratio, (own, tested))
     # Pooled limits are estimate ± t·se, so with imputations a heap's flag stays.
     outdated = ["open_limit", "off_centre"] if imputed else ["open_limit", "off_centre", "heaped"]
     flag = np.where(own, flags.without(rows.flag, *outdated), rows.flag)
     rows = replace(rows, se=np.where(own, answers.se, rows.se), flag=flag)
     rows = rows.flagged(heaped=answers.heaped, open_limit=is_open)
-    return Contrast(rows, ratio, None if imputed else (own, tested))
+    return Contrast(rows, found.span, ratio, None if imputed else (own, tested))
 
 
 def _answers(pairs: Pairs, asked: Contrasts, wanted: Bools) -> ContrastLimits:

@@ -15,7 +15,7 @@ from pd_surveyq.variance.covariance import Covariance
 
 _MOST_ESTIMATES = 10_000
 _ASK_LESS = (
-    "Ask for fewer groups or quantiles, or use compare() or spread(), which need no such matrix."
+    "Ask for fewer groups or estimates, or use compare() or spread(), which need no such matrix."
 )
 
 
@@ -23,7 +23,7 @@ def matrix(source: Source, columns: object, wanted: Wanted, call: Arguments) -> 
     """Return the covariances, indexed both ways as the rows of the estimates would be."""
     request = source.read(columns, call, others=wanted.columns)
     if len(request.methods) > 1:
-        raise ValueError("quantile_cov takes one method. Call it once for each.")
+        raise ValueError("A covariance matrix takes one method. Ask once for each.")
     driver = Driver.of(request, wanted, "covariance")
     layout = driver.layout()
     n_groups, n_points, _ = layout.shape

@@ -14,6 +14,7 @@ from pd_surveyq.methods.method import Method
 from pd_surveyq.results import flags
 from pd_surveyq.statistics.statistic import Estimated, Settings, Statistic
 from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import LimitRule
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,11 @@ def estimate(
     statistic: Statistic, data: DomainSample | None, method: Method, size: int, call: Arguments
 ) -> Estimates:
     """Estimate in `size` groups. Those without a domain are `empty`."""
-    rows, found = Rows.empty((size, len(statistic)), call.level), None
+    of_nobody, found = 0.0 if statistic._is_sum else np.nan, None
+    rows = Rows.empty((size, len(statistic)), call.level, of_nobody)
+    rows = replace(rows, further={name: np.zeros_like(rows.n) for name in statistic._counts})
     if data is not None:
+        data = method._view(data)
         statistic._check(method, data.sample)
         settings = Settings(call.level, as_rule(call.rule), method, call.diagnostics)
         found = statistic._estimate(data, settings)
@@ -62,7 +66,7 @@ def _filled(rows: Rows, found: Estimated) -> Rows:
     """Write the domains' estimates into the rows of their groups."""
     data, interval, size = found.data, settle(found), len(rows.se)
     present = slice(None) if len(data) == size else data.rows.groups
-    further = {name: np.full(rows.se.shape, np.nan) for name in found.columns}
+    further = {name: np.full(rows.se.shape, np.nan) for name in found.columns} | dict(rows.further)
     known = {
         "estimate": found.estimate,
         "se": interval.se,
@@ -79,11 +83,12 @@ def _filled(rows: Rows, found: Estimated) -> Rows:
     for name, values in {**known, **found.columns}.items():
         columns[name][present] = values
 
-    def by_group(end: Floats | float) -> Floats:
-        ends = np.full((size, 1), np.nan)
-        ends[present] = end
-        return ends
+    def by_group(by_domain: Floats | float, otherwise: float) -> Floats:
+        column = np.full((size, 1), otherwise)
+        column[present] = by_domain
+        return column
 
     rule = found.limit_rule
-    rule = replace(rule, least=by_group(rule.least), most=by_group(rule.most))
+    least, most = (by_group(end, np.nan) for end in (rule.least, rule.most))
+    rule = LimitRule(rule.kind, least, most, by_group(rule.stretch, np.nan))
     return replace(rows, further=further, limit_rule=rule)

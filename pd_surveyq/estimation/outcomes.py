@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pd_surveyq.core.arrays import Floats
+from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.design import columns
 from pd_surveyq.design.columns.precision import as_typed, is_single
 from pd_surveyq.design.metadata import Design, columns_by_role
@@ -52,6 +52,12 @@ class Imputed:
             raise TypeError(f"Imputed's name must be text, as in name='literacy', not {name!r}.")
         if not isinstance(self.columns, str | re.Pattern):
             object.__setattr__(self, "columns", tuple(self.columns))
+
+    def __str__(self) -> str:
+        given = self.columns
+        if isinstance(given, str | re.Pattern):
+            return self.name or re.compile(given).pattern
+        return self.name or "..".join(map(str, [*given[:1], *given[-1:]]))
 
 
 @dataclass(frozen=True)
@@ -105,19 +111,25 @@ class Outcome:
         labels = self.labels[i : i + 1] if len(self.labels) > 1 else self.labels
         return replace(self, labels=labels, others=tuple(x._imputation(i) for x in self.others))
 
-    def read(self, frame: pd.DataFrame) -> tuple[Floats, tuple[Floats, ...]]:
-        """Return one imputation's values, NaN where any variable is missing, and the others'."""
-        values, others = self._values(frame), tuple(each._values(frame) for each in self.others)
+    def read(self, frame: pd.DataFrame, kept: Bools) -> tuple[Floats, tuple[Floats, ...]]:
+        """Return one imputation's values, NaN where any variable is missing, and the others'.
+
+        The rows that are not `kept` may hold anything.
+        """
+        values = self._values(frame, kept)
+        others = tuple(each._values(frame, kept) for each in self.others)
         for other in others:
             if (missing := np.isnan(other)).any():
                 values = np.where(missing, np.nan, values)
         return values, others
 
-    def _values(self, frame: pd.DataFrame) -> Floats:
+    def _values(self, frame: pd.DataFrame, kept: Bools) -> Floats:
         if not self.labels:  # `ROWS`
             return np.zeros(len(frame))
         (label,) = self.labels
-        return read_values(frame, label) if self.encode is None else self.encode(frame[label])
+        if self.encode is None:
+            return read_values(frame, label, kept)
+        return self.encode(columns.within(frame[label], kept))
 
     def warn_if_unimputed(self, counts: Sequence[float]) -> None:
         """Warn when some plausible values fill fewer rows than others. `counts` are those rows."""
@@ -134,16 +146,12 @@ class Outcome:
 ROWS = Outcome("rows", ())  # stands for `columns` where every row counts
 
 
-def _count_each(series: list[pd.Series]) -> list[tuple[int, int, int]]:
-    return [columns.count_numbers(column) for column in series]
-
-
 def read_outcomes(
     frame: pd.DataFrame,
     given: object,
     design: Design,
     keys: Collection[Hashable],
-    count: Counter = _count_each,
+    count: Counter,
 ) -> list[Outcome]:
     """Resolve the `columns` argument."""
     if given is ROWS:
@@ -159,6 +167,9 @@ def read_outcomes(
 
 def read_others(frame: pd.DataFrame, given: Sequence[Any], design: Design) -> dict[Any, Outcome]:
     """Resolve the columns that statistics name, such as a ratio's denominator."""
+    for each in given:
+        if not isinstance(each, Imputed):
+            columns.get(frame, each, "the statistic", ValueError)
     return {each: _variable(frame, each, design) for each in given}
 
 
@@ -170,16 +181,12 @@ def _variable(frame: pd.DataFrame, given: Hashable | Imputed, design: Design) ->
 
 def _plausible(frame: pd.DataFrame, imputed: Imputed, design: Design) -> Outcome:
     given = imputed.columns
-    if isinstance(given, str | re.Pattern):
-        labels, name = matching(frame, given, "Imputed"), re.compile(given).pattern
-    else:
-        labels = tuple(given)
-        name = "..".join(map(str, labels[:1] + labels[-1:]))
+    labels = matching(frame, given, "Imputed") if isinstance(given, str | re.Pattern) else (*given,)
     if len(set(labels)) < max(len(labels), 2):
         raise ValueError(f"Imputed needs two or more different columns, and got {list(labels)}.")
     if design.imputation is not None:
         raise ValueError("The design already pools stacked imputations. Name one column instead.")
-    return Outcome.of(frame, imputed.name or name, labels)
+    return Outcome.of(frame, str(imputed), labels)
 
 
 def _numeric_columns(
@@ -208,14 +215,16 @@ def _numeric_columns(
     return found
 
 
-def read_values(frame: pd.DataFrame, label: Hashable) -> Floats:
-    """Read a column to estimate from."""
-    column = columns.get(frame, label, "columns", ValueError)
+def read_values(frame: pd.DataFrame, label: Hashable, kept: Bools | None = None) -> Floats:
+    """Read a column to estimate from, in all rows or in those that are `kept`."""
+    kept = np.ones(len(frame), bool) if kept is None else kept
+    column = columns.within(columns.get(frame, label, "columns", ValueError), kept)
     values = columns.numbers(column)
-    infinite = np.isinf(values)
-    if infinite.any():
-        raise ValueError(
-            f"Column {label!r} is infinite {columns.rows_phrase(column, infinite)}. Set those "
-            "values to NaN to leave them out, or clip() them to keep their rank."
-        )
+    if (infinite := np.isinf(values)).any():
+        if (bad := infinite & kept).any():
+            raise ValueError(
+                f"Column {label!r} is infinite {columns.rows_phrase(column, bad)}. Set those "
+                "values to NaN to leave them out, or clip() them to keep their rank."
+            )
+        values = np.where(infinite, np.nan, values)
     return as_typed(values) if is_single(column.dtype) else values

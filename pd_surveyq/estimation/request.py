@@ -11,7 +11,7 @@ import pandas as pd
 from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.core.domain_rows import DomainRows, Unsorted
 from pd_surveyq.core.domains import Domains
-from pd_surveyq.design.columns import groups
+from pd_surveyq.design.columns import count_numbers, groups, within
 from pd_surveyq.design.columns.groups import By, Groups, Key
 from pd_surveyq.design.columns.where import read_where
 from pd_surveyq.design.reading import SurveyFrame, read_survey
@@ -51,7 +51,7 @@ class Request:
         """Yield a column's domains in each imputation, or None where there are none."""
         arrange = Domains.sort if any(each._sorted for each in statistics) else Unsorted.find
         for imputation in outcome.imputations():
-            values, others = imputation.read(self.survey.frame)
+            values, others = imputation.read(self.survey.frame, self.kept)
             for sample in self.survey.samples:
                 rows = arrange(grouping.codes, len(grouping), values, sample.weights).beside(others)
                 pooled = partial(self._overall, outcome, sample, values) if self.keys else None
@@ -59,7 +59,7 @@ class Request:
 
     def column(self, label: Hashable) -> pd.Series | None:
         """Return a column that is in memory, or None."""
-        return self.survey.frame[label]
+        return within(self.survey.frame[label], self.kept)
 
     def distinct(self, label: Hashable) -> pd.Series:
         """Return a column's values in the kept rows that have a weight. They may repeat."""
@@ -110,7 +110,11 @@ class InMemory:
         kept = survey.is_unit
         if call.where is not None:
             kept = kept & read_where(frame, call.where)
-        outcomes = read_outcomes(frame, columns, survey.design, [key.name for key in keys])
+
+        def count(series: list[pd.Series]) -> list[tuple[int, int, int]]:
+            return [count_numbers(within(column, kept)) for column in series]
+
+        outcomes = read_outcomes(frame, columns, survey.design, [key.name for key in keys], count)
         beside = read_others(frame, others, survey.design)
         for outcome in [*outcomes, *beside.values()]:
             if len(outcome.labels) > 1:

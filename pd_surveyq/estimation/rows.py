@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
 from pd_surveyq.results import flags
-from pd_surveyq.variance.intervals import LimitRule
+from pd_surveyq.variance.intervals import LimitRule, Limits
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -32,9 +32,9 @@ class Rows:
     limit_rule: LimitRule | None = None  # for pooling; None is estimate ± t·se
 
     @classmethod
-    def empty(cls, shape: tuple[int, int], level: float) -> Self:
-        """Return new arrays for groups that have no row."""
-        estimate, se, low, high, dof = (np.full(shape, np.nan) for _ in range(5))
+    def empty(cls, shape: tuple[int, int], level: float, value: float = np.nan) -> Self:
+        """Return new arrays for groups that have no row. A sum has the `value` 0 there."""
+        estimate, se, low, high, dof = (np.full(shape, x) for x in [value] * 4 + [np.nan])
         counts = np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape)
         flag = flags.pack({"empty": np.array(True)}, shape)
         return cls(estimate, se, low, high, np.full(shape, float(level)), dof, *counts, flag)
@@ -48,6 +48,12 @@ class Rows:
         changed: dict[str, Any] = {name: change(getattr(self, name)) for name in _MEASURES}
         further = {name: change(values) for name, values in self.further.items()}
         return type(self)(**changed, further=further)
+
+    @property
+    def range(self) -> Limits:
+        """The least and the most that each estimate can be."""
+        rule, shape = self.limit_rule or LimitRule(), self.estimate.shape
+        return np.broadcast_to(rule.least, shape), np.broadcast_to(rule.most, shape)
 
     def has(self, *codes: str) -> Bools:
         """Mark the rows that carry any of these flags."""

@@ -16,7 +16,6 @@ from pd_surveyq.errors import listing, nearest, warn
 from pd_surveyq.estimation.arguments import read_numbers, read_q
 from pd_surveyq.statistics import STATISTICS, Statistic
 from pd_surveyq.statistics.function import Function
-from pd_surveyq.statistics.proportion import Proportion
 from pd_surveyq.statistics.quantile import Quantile
 from pd_surveyq.statistics.share import Share
 
@@ -106,11 +105,6 @@ class Wanted:
                 "statistic=['mean', 'p90']."
             )
         return cls.statistics(statistics)
-
-    @classmethod
-    def proportions(cls) -> Self:
-        """Ask for the share in each category."""
-        return cls([Asked(Proportion(), {})])
 
 
 def percentile_name(q: float) -> str:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, divide, sum_by
+from pd_surveyq.core.arrays import Bools, Floats, divide
 from pd_surveyq.distribution.points import Points, ShareError
 from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.methods import doubts
@@ -52,6 +52,8 @@ class EffectiveSize:
             less = divide(error.row_variance, points.q * (1 - points.q), 1)
             variance = variance * np.where(points.pooled, less, 1)
         dof = interval_dof(points.data, effective)
+        if not isinstance(points, Quantiles) and points.data.given_dof is None:
+            dof = np.minimum(dof, points.data.sample.degrees_of_freedom or np.inf)
         simple = critical_value(points.level, np.maximum(points.data.n - 1, dof))
         size = divide((simple / critical_value(points.level, dof)) ** 2, variance, np.inf)
         return cls(effective, dof, size, replicated, marks)
@@ -96,14 +98,11 @@ def _borrowed_variance(
 
 def interval_dof(data: DomainSample, effective: Floats) -> Floats:
     """Bound the effective degrees of freedom by those that the design has, and from below."""
-    stage = data.sample.stages[0]
     effective = effective.round(2)  # each distinct value costs a quantile of Student's t
     if data.given_dof is not None:
         return np.minimum(np.maximum(effective, _LEAST_DOF), data.given_dof)
     if data.sample.only_replicates:
         effective = np.minimum(effective, data.dof)
     elif len(data.sample.stages) == 1:
-        parts = data.members
-        spare = (stage.sampled - 1.0).take(parts.part_stratum)
-        effective = np.minimum(effective, sum_by(parts.part_domain, spare, len(effective))[:, None])
+        effective = np.minimum(effective, data.spare)
     return np.maximum(effective, _LEAST_DOF)

@@ -11,6 +11,7 @@ from pd_surveyq.options import Options
 from pd_surveyq.schemes import as_scheme
 from pd_surveyq.schemes.scheme import Scheme
 from pd_surveyq.variance.covariance import Covariance
+from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.intervals import Interval
 
 # What a method's numbers are for, besides quantiles' own intervals.
@@ -27,6 +28,10 @@ class Method(Options, ABC):
     @abstractmethod
     def _apply(self, quantiles: Quantiles) -> Interval:
         """Return the interval for each quantile."""
+
+    def _view(self, data: DomainSample) -> DomainSample:
+        """Return the domains with as much of their design as the method uses."""
+        return data
 
     def _apply_to_shares(self, shares: Shares) -> Interval:
         """Return the interval for each share at or below a value."""

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats, divide
+from pd_surveyq.core.rounding import without_noise
 from pd_surveyq.distribution.points import Shares
 from pd_surveyq.distribution.quantiles import Quantiles
 from pd_surveyq.errors import DesignError
@@ -20,7 +21,7 @@ from pd_surveyq.schemes.bootstrap import Bootstrap
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.intervals import Interval, Limits, critical_value
 from pd_surveyq.variance.replicate_weights import Replicates, require_room
-from pd_surveyq.variance.replication import Replicated, Replication
+from pd_surveyq.variance.replication import STILL, Replicated, Replication
 
 NO_REPLICATES = (
     "method='replicate' needs replicate weights, and this design has none. Declare them with "
@@ -106,7 +107,7 @@ class Replicate(SchemeMethod):
 
     def _apply(self, quantiles: Quantiles) -> Interval:
         replicates, replicated = self._quantiles(quantiles)
-        se = np.sqrt(replicated.variance())
+        se = without_noise(np.sqrt(replicated.variance()), quantiles.estimate)
         limits: Limits
         if self.interval == "t" or quantiles.data.sample.census:
             margin = critical_value(quantiles.level, quantiles.data.dof) * se
@@ -121,7 +122,7 @@ class Replicate(SchemeMethod):
         }
         if (
             quantiles.data.sample.only_replicates
-            and (se <= 1e-10 * np.abs(quantiles.estimate)).any()
+            and (se <= STILL * np.abs(quantiles.estimate)).any()
         ):
             # F̂ tells a heap of ties from a domain in one cluster, whose zero is no answer.
             flags = {**share_error(quantiles, None).flags, **flags}

@@ -2,8 +2,10 @@
 
 from pd_surveyq.statistics.gini import Gini
 from pd_surveyq.statistics.mean import GeometricMean, Mean
+from pd_surveyq.statistics.proportion import Proportion
 from pd_surveyq.statistics.share_below import ShareBelow
 from pd_surveyq.statistics.share_ratio import ShareRatio
+from pd_surveyq.statistics.standard_deviation import StandardDeviation
 from pd_surveyq.statistics.statistic import Statistic
 from pd_surveyq.statistics.total import Size, Total
 
@@ -12,6 +14,8 @@ __all__ = ["STATISTICS", "Statistic"]
 STATISTICS: dict[str, Statistic] = {
     "mean": Mean(),
     "geometric-mean": GeometricMean(),
+    "sd": StandardDeviation(),
+    "proportion": Proportion(),
     "total": Total(),
     "size": Size(),
     "poverty-rate": ShareBelow(0.6),

@@ -10,6 +10,7 @@ from pd_surveyq.core.batches import Batch, joined
 from pd_surveyq.statistics.lowest import over_total
 from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import LimitRule
 from pd_surveyq.variance.linearization import Influence
 
 
@@ -32,6 +33,9 @@ class Gini(Smooth):
     @property
     def _top(self) -> float | None:
         return 0.2  # its intervals fall short where those of S80/S20 do
+
+    def _limit_rule(self, data: DomainSample, value: Floats) -> LimitRule:
+        return LimitRule("wald", 0, np.where(data.rows.least[:, None] >= 0, 1, np.inf))
 
     def _value(self, data: DomainSample) -> Floats:
         rows = data.domains

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, Ints
+from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
 from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.statistics.sampling_error import SamplingError
 from pd_surveyq.statistics.statistic import Estimated, Settings, Statistic
@@ -34,6 +34,10 @@ class Proportion(Statistic):
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def _counts(self) -> tuple[str, ...]:
+        return ("n_category",)
 
     def _labels(self) -> dict[str, Any]:
         return {"category": self.categories}
@@ -63,7 +67,15 @@ class Proportion(Statistic):
         flags = {"no_variation": extreme, "few_clusters": is_rare(p, data.n)}
         rule = LimitRule("beta" if settings.adjusted else "logit", 0, 1)
         limits = partial(_limits, p, error.se, data.n.astype(float), settings)
-        return error.estimated(settings, flags, rule, limits)
+        counts = {"n_category": self._rows_in_each(data)}
+        return error.estimated(
+            settings, flags, rule, limits, counts, lambda: divide(p * (1 - p), data.n - 1)
+        )
+
+    def _rows_in_each(self, data: DomainSample) -> Ints:
+        cdf = data.cdf_near(self._codes(data))
+        ends = np.hstack([cdf.first, cdf.point_above(self._codes(data))])
+        return np.diff(cdf.edges.take(ends), axis=1)
 
 
 def is_rare(p: Floats, n: Ints) -> Bools:

@@ -8,8 +8,10 @@ import numpy as np
 from pd_surveyq.core.arrays import Floats, divide
 from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.statistics.lowest import Lowest, check_share, over_total
+from pd_surveyq.statistics.skew import Skew
 from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import LimitRule
 from pd_surveyq.variance.linearization import Influence
 
 
@@ -78,6 +80,19 @@ class QuantileGroup(Smooth):
         if self.kind == "mean":
             return None
         return 1 - self.high if self.low == 0 else 1  # a Lorenz ordinate is 1 less a top share
+
+    def _skew(self, data: DomainSample, value: Floats) -> Skew | None:
+        if self.high == 1:
+            return Skew(1, 1 - self.low)
+        return Skew(-1, 1 - self.high) if self._share and self.low == 0 else None
+
+    def _limit_rule(self, data: DomainSample, value: Floats) -> LimitRule:
+        """A group has no more for each head than those above it, who may have all."""
+        if not self._share:
+            return LimitRule()
+        width, bounded = self.high - self.low, data.rows.least[:, None] >= 0
+        least, most = width if self.high == 1 else 0, width / (1 - self.low)
+        return LimitRule("wald", np.where(bounded, least, -np.inf), np.where(bounded, most, np.inf))
 
     def _value(self, data: DomainSample) -> Floats:
         lowest = Lowest.at(data, self.low, self.high, 1)

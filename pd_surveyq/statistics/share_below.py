@@ -105,8 +105,12 @@ class ShareBelow(Statistic):
         object.__setattr__(self, "fraction", float(given))
         object.__setattr__(self, "q", check_share("ShareBelow", "q", self.q, open_ends=True))
 
+    @property
+    def _reads_other_groups(self) -> bool:
+        return self.threshold == "overall"
+
     def _estimate(self, data: DomainSample, settings: Settings) -> Estimated:
-        population = data.overall if self.threshold == "overall" else data
+        population = data.overall if self._reads_other_groups else data
         quantiles = Quantiles.of(population, np.array([self.q]), settings.rule, settings.level)
         rates = _Rates(self, data, quantiles, settings)
         rate, flags = rates.estimate, {"few_clusters": is_rare(rates.estimate, data.n)}
@@ -125,13 +129,19 @@ class ShareBelow(Statistic):
             return np.minimum(low, edge[0]).clip(min=0), np.maximum(high, edge[1]).clip(max=1)
 
         # No row below the threshold, or none above it, is no sign of precision.
-        flags["no_variation"] = error.variance == 0
+        flags["no_variation"] = (rate <= 0) | (rate >= 1)
+        if data.sample.only_replicates:  # which alone know a group that lies in one cluster
+            marks = rates.at_threshold.flags()
+            flags |= {code: marks[code] for code in ("no_dof", "certainty_only") if code in marks}
         width = np.subtract(*rates.edge_limits(data.dof)[::-1])
         widened = width / (2 * critical_value(settings.level, data.dof))
         stands_in = flags["no_variation"] & ~data.certainty_only
-        error = replace(error, variance=np.where(stands_in, widened**2, error.variance))
+        error = replace(
+            error, variance=np.maximum(error.variance, np.where(stands_in, widened**2, 0))
+        )
         columns = {"threshold": self.fraction * quantiles.estimate[rates.whose]}
-        return error.estimated(settings, flags, LimitRule("logit", 0, 1), inside, columns)
+        rule = LimitRule("logit", 0, 1)
+        return error.estimated(settings, flags, rule, inside, columns, rates.variance_if_simple)
 
 
 @dataclass(frozen=True)
@@ -142,6 +152,7 @@ class _Rates:
     data: DomainSample
     quantiles: Quantiles  # of the whole population, or of each domain
     settings: Settings
+    given_errors: tuple[Floats, Floats, Floats] | None = None  # in place of the design's
 
     @cached_property
     def whose(self) -> Ints:
@@ -193,9 +204,22 @@ class _Rates:
         """The covariances of every e₂, and then of every e₁."""
         return Covariance.stack([self.at_threshold.covariance(), self.at_quantile.covariance()])
 
+    def variance_if_simple(self) -> Floats:
+        """Return the variance with the errors that simple random samples would have."""
+        own, data, rate, q = self.quantiles, self.data, self.estimate[:, 0], self.statistic.q
+        below = data.share_at(own.estimate[self.whose])[:, 0]
+        together = np.minimum(rate, below) - rate * below
+        part = np.sqrt(data.rows.totals / own.data.rows.totals[self.whose])
+        correlation = divide(together * part, np.sqrt(q * (1 - q) * rate * (1 - rate)), 0)
+        first = np.sqrt(divide(q * (1 - q), own.data.rows.sizes[self.whose] - 1))
+        second = np.sqrt(divide(rate * (1 - rate), data.rows.sizes - 1))
+        return replace(self, given_errors=(first, second, correlation.clip(-1, 1))).variance()
+
     @cached_property
     def _errors(self) -> tuple[Floats, Floats, Floats]:
         """Each domain's se(e₁) and se(e₂), and the correlation of e₁ and e₂."""
+        if self.given_errors is not None:
+            return self.given_errors
         first = np.sqrt(self.at_quantile.variance)[self.whose, 0]
         second, size = np.sqrt(self.at_threshold.variance)[:, 0], len(self.data)
         covariance = self._both.covariance(np.arange(size), size + self.whose)
@@ -203,8 +227,8 @@ class _Rates:
 
     def _curves(self, batch: slice) -> tuple[Floats, Bools]:
         """Return F̂(fraction·Q̂(q + e₁)) at each of `ERRORS`, and where q + e₁ has left [0, 1]."""
-        own, where = np.unique(self.whose[batch], return_inverse=True)
-        error = np.nan_to_num(np.sqrt(self.at_quantile.variance[own]))
+        own, firsts, where = np.unique(self.whose[batch], return_index=True, return_inverse=True)
+        error = np.nan_to_num(self._errors[0][batch][firsts, None])
         p = self.statistic.q + error * ERRORS
         values = self.quantiles.data.quantile(self.quantiles.rule, p.clip(0, 1), own)
         curves = self.data.share_at(self._cuts(values)[where], np.arange(len(self.data))[batch])

@@ -9,6 +9,7 @@ from pd_surveyq.core.arrays import Floats, divide
 from pd_surveyq.statistics.lowest import Lowest, check_share, over_total
 from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import LimitRule
 from pd_surveyq.variance.linearization import Influence
 
 
@@ -59,6 +60,9 @@ class ShareRatio(Smooth):
     @property
     def _top(self) -> float | None:
         return self.top
+
+    def _limit_rule(self, data: DomainSample, value: Floats) -> LimitRule:
+        return LimitRule(least=self.top / self.bottom)  # as when all have the same
 
     def _changed(self) -> dict[str, object]:
         return {"top": self.top, "bottom": self.bottom}

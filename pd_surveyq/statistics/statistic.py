@@ -1,14 +1,17 @@
 """What a statistic is: it names its columns, and gives k estimates with their covariance."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
+
+from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.core.rules import Rule
 from pd_surveyq.errors import DesignError
 from pd_surveyq.methods.adjusted import Adjusted
+from pd_surveyq.methods.linearized import Linearized
 from pd_surveyq.methods.method import Method, SchemeMethod
 from pd_surveyq.methods.pairs import Pairs
 from pd_surveyq.methods.replicate import NO_REPLICATES, Replicate
@@ -19,6 +22,15 @@ from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.intervals import Interval, LimitRule
 from pd_surveyq.variance.sample import Sample
+
+
+def check_column(owner: str, given: object) -> None:
+    """Refuse what cannot name one column."""
+    if given is None or not isinstance(given, Hashable):
+        raise TypeError(
+            f"{owner} takes the name of one column, as in sq.{owner}('income'), or an sq.Imputed. "
+            f"It was given a {type(given).__name__}."
+        )
 
 
 class StatisticError(ValueError):
@@ -63,7 +75,7 @@ class Estimated:
     interval: Interval  # the se, limits and flags, before `settle` blanks those with no answer
     covariance: Callable[[], Covariance]  # it gives the correlations, and `interval.se` the scale
     limit_rule: LimitRule = field(default_factory=LimitRule)  # for pooled imputations
-    columns: Mapping[str, Floats] = field(default_factory=dict)  # further ones, for the result
+    columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # more for the result
     pairs: Callable[[], Pairs | None] | None = None  # its own limits for contrasts
     in_steps: Callable[[], Bools] | None = None  # marks the errors that ± t·se does not fit
 
@@ -77,6 +89,7 @@ class Statistic(Options, ABC):
 
     _sorted: ClassVar[bool] = True  # false when the rows need not be sorted
     _from_sums: ClassVar[bool] = True  # false when totals and quantiles do not give it
+    _is_sum: ClassVar[bool] = False  # true when a group of nobody has exactly 0
     _uses_rule: ClassVar[bool] = False
     _borrows: ClassVar[bool] = False  # true when "adjusted" can fill a missing se
 
@@ -86,6 +99,16 @@ class Statistic(Options, ABC):
     @property
     def _columns(self) -> tuple[Any, ...]:
         """The columns that it needs beside the call's own. They come as `data.rows.others`."""
+        return ()
+
+    @property
+    def _reads_other_groups(self) -> bool:
+        """Tell whether one group's estimate depends on the rows of the others."""
+        return False
+
+    @property
+    def _counts(self) -> tuple[str, ...]:
+        """Those of its further columns that count rows, and are 0 in an empty group."""
         return ()
 
     def _labels(self) -> dict[str, Any]:
@@ -111,7 +134,7 @@ class Statistic(Options, ABC):
 
     def _estimator(self, method: Method, sample: Sample) -> str:
         """Name a method as it applies here: the default one inverts nothing."""
-        if not isinstance(method, Woodruff):
+        if not isinstance(method, Woodruff) or isinstance(method, Linearized):
             return str(method)
         if method.scheme is not None:
             return str(Replicate(scheme=method.scheme))

@@ -5,10 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats
+from pd_surveyq.core.arrays import Bools, Floats, divide
 from pd_surveyq.core.piecewise import Piecewise
+from pd_surveyq.core.rounding import without_noise
+from pd_surveyq.statistics import skew
+from pd_surveyq.statistics.skew import Skew
 from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
+from pd_surveyq.variance.intervals import LimitRule
 from pd_surveyq.variance.linearization import Influence
 from pd_surveyq.variance.replication import Replication
 
@@ -22,6 +26,7 @@ class Total(Smooth):
 
     name: ClassVar[str] = "total"
     _sorted: ClassVar[bool] = False
+    _is_sum: ClassVar[bool] = True
 
     def _value(self, data: DomainSample) -> Floats:
         return data.rows.total(Piecewise.value(len(data)))
@@ -31,6 +36,13 @@ class Total(Smooth):
 
     def _in_replicates(self, data: DomainSample, replication: Replication) -> tuple[Floats, Floats]:
         return _on_main_scale(replication, Piecewise.value(len(data)))
+
+    def _skew(self, data: DomainSample, value: Floats) -> Skew | None:
+        return skew.of_values(data.rows, np.zeros(len(data)))
+
+    def _dof(self, data: DomainSample) -> Floats:
+        """With one cluster in each stratum, the clusters that hold a 0 give the comparison."""
+        return data.dof if (data.dof > 0).all() else np.where(data.dof > 0, data.dof, data.spare)
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,18 @@ class Size(Total):
 
     def _in_replicates(self, data: DomainSample, replication: Replication) -> tuple[Floats, Floats]:
         return _on_main_scale(replication, None)
+
+    def _limit_rule(self, data: DomainSample, value: Floats) -> LimitRule:
+        return LimitRule(least=0)
+
+    def _skew(self, data: DomainSample, value: Floats) -> None:
+        return None
+
+    def _if_simple(self, data: DomainSample, influence: Influence) -> Floats:
+        """A group's size varies only in a sample of more than that group."""
+        size, everyone = data.weight_sum, data.overall
+        others = without_noise(everyone.weight_sum - size, size)
+        return divide(size * others, everyone.n - 1)
 
     def _doubts(
         self, data: DomainSample, estimate: Floats, influence: Influence, variance: Floats

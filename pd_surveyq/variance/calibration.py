@@ -16,6 +16,7 @@ from pd_surveyq.variance.margins import Margins, NormalEquations
 KINDS = ("raking", "linear")
 TOLERANCE = 1e-10  # of each total
 
+_POLISHED = 1e-3  # of the tolerance
 _MOST_STEPS = 200
 _MOST_HALVINGS = 80
 _FLAT = 1e-6  # the slope that stands for 0 at a bound, which keeps the equations solvable
@@ -73,7 +74,7 @@ def calibration_ratios(
     else:
         ratio = _newton(margins, start, totals, distance)
     if (_misses(margins, start, totals, ratio) > 1).any():
-        raise _unreached(margins, start, totals, distance, ratio, whose)
+        raise _unreached(margins, start, totals, distance, whose)
     return ratio
 
 
@@ -99,15 +100,20 @@ def _newton(margins: Margins, start: Floats, totals: Floats, distance: Distance)
     score: Floats = np.zeros(len(start))
     if distance.kind == "raking" and margins.sizes and start.sum() > 0:
         score += np.log(totals[: margins.sizes[0]].sum() / start.sum())
-    ratio = distance(score)
+    ratio, is_last = distance(score), False
     for _ in range(_MOST_STEPS):
         miss = totals - margins.totals(start * ratio)
-        if (np.abs(miss) <= allowed).all():
+        # One more step from within the tolerance leaves only rounding, which tests can tell from
+        # a real difference.
+        if is_last or (np.abs(miss) <= _POLISHED * allowed).all():
             break
+        is_last = bool((np.abs(miss) <= allowed).all())
         step = NormalEquations(margins, start * distance.slope(ratio)).solve(miss[None])[0]
         change = margins.predict(step)
         found = _line_search(start, score, ratio, change, float(step @ miss), distance)
         if found is None:
+            break
+        if is_last and _misses(margins, start, totals, found[1]).any():
             break
         score, ratio = found
     return ratio
@@ -137,7 +143,7 @@ def _line_search(
 
 
 def _unreached(
-    margins: Margins, start: Floats, totals: Floats, distance: Distance, ratio: Floats, whose: str
+    margins: Margins, start: Floats, totals: Floats, distance: Distance, whose: str
 ) -> DesignError:
     """Find out why the totals were missed, by trying linear weights, then no bounds."""
     free = _newton(margins, start, totals, Distance("linear"))
@@ -148,7 +154,7 @@ def _unreached(
             f"{whose}: in these rows they already fix it, at another value. Check the totals, "
             "merge small categories, or leave out a margin that the others imply."
         )
-    name = margins.name(int(_misses(margins, start, totals, ratio).argmax()))
+    name = margins.name(_furthest(margins, start, totals, distance))
     unbounded = _newton(margins, start, totals, Distance(distance.kind))
     if distance.bounds and not _misses(margins, start, totals, unbounded).any():
         needed = unbounded[start != 0]
@@ -161,3 +167,20 @@ def _unreached(
         f"Raking does not converge{whose}: no positive weights reach the total of {name} "
         "together with the others. Check the totals and their units, or merge small categories."
     )
+
+
+def _furthest(margins: Margins, start: Floats, totals: Floats, distance: Distance) -> int:
+    """Return the column of X whose total is hardest to reach by itself.
+
+    That is a category that needs a ratio out of bounds, or else the column whose mean must move by
+    the most standard deviations.
+    """
+    now, size, first_number = margins.totals(start), start.sum(), margins.starts[-1]
+    if distance.bounds and first_number:
+        needed = divide(totals, now, 1)[:first_number]
+        if (excess := np.abs(np.log(needed / needed.clip(*distance.bounds)))).any():
+            return int(excess.argmax())
+    population = totals[: margins.sizes[0]].sum() if margins.sizes else size
+    squares = np.concatenate([now[:first_number], np.square(margins.numbers) @ start])
+    spread = np.sqrt((squares / size - (now / size) ** 2).clip(min=0))
+    return int(divide(np.abs(totals / population - now / size), spread, 0).argmax())

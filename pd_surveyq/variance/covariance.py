@@ -59,9 +59,11 @@ class Covariance:
 
     _terms_are_complete: ClassVar[bool] = True  # false where a subclass adds to L·M·Lᵀ
 
-    @classmethod
-    def stack(cls, parts: Sequence[Self]) -> Self:
-        """Join the estimates of several columns or groupings of one design."""
+    @staticmethod
+    def stack(parts: Sequence["Covariance"]) -> "Covariance":
+        """Join the estimates of several columns, statistics or groupings of one design."""
+        if any(isinstance(part, Chained) for part in parts):
+            parts = [Chained.of(part) for part in parts]
         return parts[0] if len(parts) == 1 else parts[0]._stacked(parts)
 
     def _stacked(self, parts: Sequence[Self]) -> Self:
@@ -136,8 +138,8 @@ class Covariance:
             variance.put(chosen, without_noise(row_products(products), squares))
         return without_noise(np.sqrt(variance.clip(min=0)), np.hypot(u, v))
 
-    def correlations(self, estimates: Ints) -> Floats:
-        """Return the whole matrix of these estimates' correlations, filled a band at a time."""
+    def whole(self, estimates: Ints) -> Floats:
+        """Return the whole matrix of these estimates' covariances, filled a band at a time."""
         size, every = len(estimates), np.arange(self.matrix.shape[0])
         chosen = self.matrix if np.array_equal(estimates, every) else self.matrix[estimates]
         products = [(_quickest(a), _quickest(b.T)) for a, b in self._products(chosen, chosen)]
@@ -146,8 +148,17 @@ class Covariance:
         for band in bands:
             for a, b in products:
                 matrix[band] += dense((a if len(bands) == 1 else a[band]) @ b)
+        self._add_other_terms(matrix, estimates)
+        return matrix
+
+    def _add_other_terms(self, matrix: Floats, estimates: Ints) -> None:
+        """Add to some estimates' covariances whatever L·M·Lᵀ leaves out."""
+
+    def correlations(self, estimates: Ints) -> Floats:
+        """Return the whole matrix of these estimates' correlations."""
+        matrix, size = self.whole(estimates), len(estimates)
         spread = np.sqrt(matrix.diagonal().clip(min=0))
-        for band in bands:
+        for band in slices(size, _ESTIMATES_AT_ONCE):
             rest = slice(band.start, size)
             mean = (matrix[band, rest] + matrix[rest, band].T) / 2  # rounding is not symmetric
             scaled = divide(mean, np.outer(spread[band], spread[rest]), 0).clip(-1, 1)
@@ -169,6 +180,39 @@ class Chained(Covariance):
     slopes: Floats  # (estimates, inputs)
 
     _terms_are_complete = False
+
+    @classmethod
+    def of(cls, given: Covariance) -> "Chained":
+        """Return any covariance in this form."""
+        if isinstance(given, Chained):
+            return given
+        size, empty = given.matrix.shape[0], scipy.sparse.csr_array
+        places, slopes = np.arange(size)[:, None], np.ones((size, 1))
+        return cls(empty((size, 0)), empty((0, 0)), base=given, places=places, slopes=slopes)
+
+    def _stacked(self, parts: Sequence[Self]) -> Self:
+        width = max(part.places.shape[1] for part in parts)
+        starts = np.cumsum([0, *(part.base.matrix.shape[0] for part in parts)])
+
+        def padded(inputs: Any) -> Any:
+            return np.pad(inputs, ((0, 0), (0, width - inputs.shape[1])))
+
+        def side_by_side(blocks: list[Any]) -> Any:
+            return scipy.sparse.block_diag(list(map(scipy.sparse.csr_array, blocks)), "csr")
+
+        return type(self)(
+            side_by_side([part.matrix for part in parts]),
+            side_by_side([part.kernel for part in parts]),
+            base=Covariance.stack([part.base for part in parts]),
+            places=np.vstack([padded(p.places) + x for p, x in zip(parts, starts, strict=False)]),
+            slopes=np.vstack([padded(part.slopes) for part in parts]),
+        )
+
+    def _add_other_terms(self, matrix: Floats, estimates: Ints) -> None:
+        inputs, places = np.unique(self.places[estimates], return_inverse=True)
+        starts = np.arange(len(estimates) + 1) * self.places.shape[1]
+        chain = scipy.sparse.csr_array((self.slopes[estimates].ravel(), places.ravel(), starts))
+        matrix += chain @ (chain @ self.base.whole(inputs)).T
 
     def covariance(self, first: Ints, second: Ints) -> Floats:
         left, right = np.broadcast_arrays(self.places[first, :, None], self.places[second, None])

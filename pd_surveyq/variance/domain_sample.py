@@ -1,13 +1,13 @@
 """One column's domains together with the design: what every statistic is estimated from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, Ints
+from pd_surveyq.core.arrays import Bools, Floats, Ints, sum_by
 from pd_surveyq.core.cdf import GroupedCDF
 from pd_surveyq.core.domain_rows import DomainRows
 from pd_surveyq.core.domains import Domains
@@ -132,6 +132,18 @@ class DomainSample:
         if self.sample.only_replicates:
             return np.minimum(len(self.sample.replicates or ()), self.n) - 1.0
         return (self.n_clusters - self.members.n_strata()[:, None]).astype(float)
+
+    @property
+    def spare(self) -> Floats:
+        """The same for all the sampled clusters of the strata that hold each domain."""
+        parts, sampled = self.members, self.sample.stages[0].sampled
+        return sum_by(parts.part_domain, sampled.take(parts.part_stratum) - 1.0, len(self))[:, None]
+
+    def linearized(self) -> Self:
+        """Return the same domains, without the design's replicates."""
+        pooled = self.pooled and (lambda: self.overall.linearized())
+        sample = replace(self.sample, replicates=None)
+        return replace(self, sample=sample, pooled=pooled, _replications={})
 
     @cached_property
     def certainty_only(self) -> Bools:

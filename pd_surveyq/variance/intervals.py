@@ -117,6 +117,7 @@ class LimitRule:
     kind: str = "wald"
     least: Floats | float = -np.inf  # the statistic's range, in all domains or (domains, 1)
     most: Floats | float = np.inf
+    stretch: Floats | float = 0  # standard errors added to the upper limit; if below 0, the lower
 
     def inside(self, estimate: Floats) -> Bools:
         """Mark the estimates that are at neither end of the range."""
@@ -125,9 +126,14 @@ class LimitRule:
     def limits(self, estimate: Floats, se: Floats, level: float, dof: Floats, n: Floats) -> Limits:
         """Return limits inside the range. Where its kind gives none, they are estimate ± t·se."""
         low, high = _wald(estimate, se, level, dof, n)
+        low, high = low + np.minimum(self.stretch, 0) * se, high + np.maximum(self.stretch, 0) * se
         if self.kind != "wald":
             inside = np.where(self.inside(estimate), estimate, np.nan)
-            lower, upper = _INTERVALS[self.kind](inside, se, level, dof, n)
+            t = critical_value(level, dof)
+            down, up = (1 + np.maximum(side * self.stretch, 0) / t for side in (-1, 1))
+            lower, upper = _INTERVALS[self.kind](inside, se * down, level, dof, n)
+            if np.any(self.stretch):
+                upper = _INTERVALS[self.kind](inside, se * up, level, dof, n)[1]
             low, high = (
                 np.where(np.isnan(lower), low, lower),
                 np.where(np.isnan(upper), high, upper),

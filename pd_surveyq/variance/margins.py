@@ -13,8 +13,10 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
+from pd_surveyq import memory
 from pd_surveyq.core.arrays import Floats, Ints, divide, starts_of, sum_by
 
+_COPIES = 4  # of X′DX without its widest margin, which are alive at once
 _DEPENDENT = 1e-11  # a column adds nothing if the others leave this share of its sum of squares
 
 
@@ -120,6 +122,11 @@ class Margins:
     def cross_products(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return X′DX as the diagonal of the widest margin's block, and the other columns."""
         widest, starts = sum(self.sizes[:1]), self.starts
+        memory.require(
+            8 * _COPIES * self.width * (self.width - widest),
+            f"A calibration to margins of {' and '.join(f'{n:,}' for n in self.sizes)} categories",
+            "Only one margin can be very wide. Merge the categories of the others.",
+        )
         by_combination = sum_by(self.combination, weights, self.n_combinations)
         margins = list(zip(self.codes, self.sizes, starts.tolist(), strict=False))
         squares = [sum_by(code, by_combination, size) for code, size, _ in margins]

@@ -19,6 +19,8 @@ from pd_surveyq.variance.replicate_weights import (
     require_room,
 )
 
+STILL = 1e-10  # replicates that agree this closely, relatively, differ by their files' rounding
+
 
 @dataclass(frozen=True)
 class Replicated:
@@ -37,6 +39,11 @@ class Replicated:
         """Return the covariances of the estimates."""
         terms = self.formula.terms(self.values, self.estimate).reshape(len(self.values), -1)
         return Covariance(terms.T, scipy.sparse.diags_array(self.formula.scale).tocsr())
+
+    @property
+    def fixed_size(self) -> Bools:
+        """Mark the domains whose weight is the same in every replicate, as a column."""
+        return np.asarray(np.ptp(self.totals, axis=0) <= STILL * self.totals.max(axis=0))[:, None]
 
     @property
     def has_empty(self) -> Bools:

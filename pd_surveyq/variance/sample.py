@@ -53,6 +53,15 @@ class Sample:
         return chance
 
     @property
+    def degrees_of_freedom(self) -> float:
+        """Those of the whole sample. A small domain has fewer."""
+        if self.dof is not None:
+            return self.dof
+        if self.replicates and self.only_replicates:
+            return len(self.replicates) - 1
+        return float((self.stages[0].sampled - 1).sum())
+
+    @property
     def only_replicates(self) -> bool:
         """Tell whether the design has replicates that come without clusters or strata."""
         first = self.stages[0]

@@ -107,3 +107,33 @@ def test_the_method_that_a_warning_advises_is_offered():
         frames[1].surveyq.median_se("y", by="g")
     result = assert_same(frames, lambda df: df.surveyq.median_se("y", by="g", method="adjusted"))
     assert result["se"].notna().all()
+
+
+def test_a_proportion_of_more_categories_than_one_pass_takes(frames):
+    banded = [frame.assign(band=(frame["y"] * 7 + frame["psu"]) % 23 // 1) for frame in frames]
+    result = assert_same(banded, lambda df: df.surveyq.proportion_se("band"))
+    assert len(result) > 20
+
+
+def test_limits_are_stretched_and_where_drops_an_infinity(frames):
+    spoilt = [frame.assign(y=frame["y"].mask(frame["ssu"] == 0, np.inf) ** 2) for frame in frames]
+    options = {"method": "adjusted", "where": "ssu > 0"}
+    found = assert_same(spoilt, lambda df: df.surveyq.estimate("y", ["mean", "palma"], **options))
+    assert (found["ci_high"] + found["ci_low"] > 2.01 * found["estimate"]).all()
+
+
+@pytest.mark.parametrize("clusters", [[], "psu"])
+def test_a_gap_averages_over_lonely_strata(clusters):
+    rng = np.random.default_rng(1)
+    df = pd.DataFrame({"h": [*np.arange(60) // 12, 5, 6], "y": rng.normal(size=62)})
+    df = df.assign(psu=np.arange(62) // 3, g=np.arange(62) % 2)
+    frames = declare(df, {"strata": "h", "clusters": clusters, "lonely": "average"})
+    options = {"statistic": "mean", "between": "g", "reference": 0}
+    assert assert_same(frames, lambda df: df.surveyq.compare("y", **options))["se"].item() > 0
+
+
+def test_statistics_of_two_columns_and_their_covariances(frames):
+    frames = [frame.assign(x=(frame["y"] % 3 - 1).mask(frame["psu"] == 1)) for frame in frames]
+    asked = ["sd", sq.Ratio("x"), sq.Correlation("x"), "low-pay", "size"]
+    assert_same(frames, lambda df: df.surveyq.estimate("y", asked, by="half", diagnostics=True))
+    assert_same(frames, lambda df: df.surveyq.estimate_cov(["y", "x"], asked, by="half"))

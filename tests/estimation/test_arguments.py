@@ -44,3 +44,28 @@ def test_a_series_of_thresholds_says_that_it_is_not_matched_to_the_groups():
 def test_a_single_precision_column_meets_its_threshold(declare):
     survey = declare(pd.DataFrame({"y": np.repeat(np.float32([9, 10.1, 12]), [20, 50, 30])}))
     assert survey.cdf_se("y", at=10.1)["estimate"].item() == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "woodruff",
+        sq.Bootstrap(n=20),
+        sq.Woodruff(interval="beta", scheme=sq.Bootstrap(n=20)),
+        sq.Replicate(scheme=sq.Bootstrap(n=50), interval="percentile"),
+    ],
+    ids=str,
+)
+def test_a_results_estimator_can_be_asked_for(wages, method):
+    first = wages.surveyq.median_se("wage", method=method, seed=1)
+    assert wages.surveyq.median_se("wage", method=first["estimator"][0], seed=1).equals(first)
+
+
+def test_linearized_sets_the_replicates_aside(wages):
+    expected = wages.surveyq.estimate("wage", ["mean", "low-pay"], by="sex")
+    both = wages.surveyq.add_replicates("bootstrap", n=5, seed=1)
+    found = both.surveyq.estimate("wage", ["mean", "low-pay"], by="sex", method="linearized")
+    assert found.equals(expected)
+    public = wages.surveyq.add_replicates("bootstrap", n=5, seed=1, public=True)
+    with pytest.raises(sq.DesignError, match="replicate weights alone"):
+        public.surveyq.mean_se("wage", method="linearized")

@@ -74,7 +74,8 @@ def test_filtering_rows_equals_where(design, seed, query):
 def test_a_group_does_not_depend_on_the_others(seed, design, rule):
     df = random_sample(seed, replicates=6)
     other = df["g"] != "b"
-    changed = df.assign(y=df["y"].mask(other, 1e9 * df["ssu"]), w=df["w"].mask(other, 1e15))
+    weights = {c: df[c].mask(other, 1e15 * df[c]) for c in df.filter(regex=r"^(w|r\d)$")}
+    changed = df.assign(y=df["y"].mask(other, 1e9 * df["ssu"]), **weights)
     before, after = (table(each, design, rule).query("g == 'b'") for each in (df, changed))
     pd.testing.assert_frame_equal(before, after, check_exact=True)
 

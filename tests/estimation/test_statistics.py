@@ -46,7 +46,7 @@ def test_adjusted_takes_the_effective_degrees_of_freedom(wages):
     assert adjusted.se == usual.se
     assert adjusted.dof == pytest.approx(usual.effective_dof, abs=0.005)
     margin = stats.t.ppf(0.975, adjusted.dof) * usual.se
-    assert adjusted.ci_high == pytest.approx(usual.estimate + margin)
+    assert adjusted.ci_low == pytest.approx(usual.estimate - margin)
     assert adjusted.dof < usual.dof
 
 

@@ -21,6 +21,17 @@ def gini(y, w):
     return w @ np.abs(y[:, None] - y) @ w / (2 * w.sum() * (w @ y))
 
 
+def correlation(y, w, x):
+    a, b = (each - w @ each / w.sum() for each in (y, x))
+    return w @ (a * b) / np.sqrt((w @ a**2) * (w @ b**2))
+
+
+def apply(definition, rows, w):
+    """A definition with a third argument also reads the column x."""
+    others = [rows["x"].to_numpy()] * (definition.__code__.co_argcount - 2)
+    return definition(rows["y"].to_numpy(), w, *others)
+
+
 DEFINITIONS = {
     "mean": lambda y, w: w @ y / w.sum(),
     "geometric-mean": lambda y, w: np.prod(y ** (w / w.sum())),
@@ -37,6 +48,9 @@ DEFINITIONS = {
     sq.QuantileGroup(0.2, 0.45, "mean"): lambda y, w: (
         (lowest(y, w, 0.45) - lowest(y, w, 0.2)) / (0.25 * w.sum())
     ),
+    "sd": lambda y, w: np.sqrt(w @ (y - w @ y / w.sum()) ** 2 / w.sum() * len(y) / (len(y) - 1)),
+    sq.Ratio("x"): lambda y, w, x: w @ y / (w @ x),
+    sq.Correlation("x"): correlation,
 }
 
 
@@ -45,18 +59,22 @@ def incomes(seed, **options):
     df = plain.random_sample(seed, **options).reset_index(drop=True)
     jitter = np.random.default_rng(seed).uniform(0.9, 1.1, len(df))
     weights = [name for name in df if name[0] in "wr"]
-    return df.assign(y=df["y"] + 4, **{name: df[name] * jitter for name in weights})
+    return df.assign(
+        y=df["y"] + 4,
+        x=df["y"].fillna(0) + 9 * jitter**9,
+        **{name: df[name] * jitter for name in weights},
+    )
 
 
 def value(definition, df, inside, weight="w"):
     own = df[plain.members(df, inside)]
-    return definition(own["y"].to_numpy(), own[weight].to_numpy())
+    return apply(definition, own, own[weight].to_numpy())
 
 
 def weighted_influence(definition, df, inside):
     """Each row's weight times the central difference by that weight."""
     own = df[plain.members(df, inside)]
-    y, w, found = own["y"].to_numpy(), own["w"].to_numpy(), pd.Series(0.0, df.index)
+    w, found = own["w"].to_numpy(), pd.Series(0.0, df.index)
     for row, step in zip(own.index, np.diag(1e-6 * w), strict=True):
-        found[row] = (definition(y, w + step) - definition(y, w - step)) / 2e-6
+        found[row] = (apply(definition, own, w + step) - apply(definition, own, w - step)) / 2e-6
     return found

@@ -15,6 +15,9 @@ from tests.statistics.definitions import DEFINITIONS, incomes, value, weighted_i
 ALL = list(DEFINITIONS)
 SCALE_FREE = [*(each for each in ALL if each not in ("total", "size")), "low-pay"]
 STAGES = [("psu", "N"), ("ssu", "M")]
+LOGS = (np.log, np.exp, np.reciprocal)  # the scale of the limits, the way back, and its slope
+FISHER = (np.arctanh, np.tanh, lambda r: 1 / (1 - r**2))
+SCALES = {"geometric-mean": LOGS, "sd": LOGS, sq.Correlation("x"): FISHER}
 each_statistic = pytest.mark.parametrize("statistic", ALL, ids=str)
 
 
@@ -26,7 +29,9 @@ def test_the_linearized_variance_is_that_of_the_finite_differences(statistic, se
     z = weighted_influence(definition, df, df["g"] == "a")
     assert found.estimate == pytest.approx(value(definition, df, df["g"] == "a"))
     assert found.variance == pytest.approx(plain.covariance(df, z, z, STAGES), rel=1e-6)
-    assert found.ci_high == pytest.approx(found.estimate + stats.t.ppf(0.975, found.dof) * found.se)
+    there, back, slope = SCALES.get(statistic, (float, float, lambda _: 1))
+    margin = stats.t.ppf(0.975, found.dof) * found.se * slope(found.estimate)
+    assert found.ci_high == pytest.approx(back(there(found.estimate) + margin))
     assert found.estimator == "linearized"
 
 
@@ -67,7 +72,9 @@ def test_a_scheme_gives_what_its_columns_give():
 @settings(max_examples=10)
 @given(plain.seeds)
 def test_neither_the_weights_scale_nor_the_rows_order_matters(seed):
-    df = plain.random_sample(seed).assign(y=lambda d: d["y"] + 4)
+    df = plain.random_sample(seed).assign(
+        y=lambda d: d["y"] + 4, x=lambda d: d["ssu"] + d["psu"] + 1
+    )
     other = df.sample(frac=1, random_state=1).assign(w=lambda d: d["w"] * 1e-7 / 3)
     first, second = (
         each.surveyq.design(**plain.TWO_STAGE).surveyq.estimate("y", SCALE_FREE, by="g")
@@ -104,7 +111,9 @@ def test_imputations_are_pooled_by_rubins_rules(statistic):
 
 
 def test_a_group_of_one_row_has_no_standard_error():
-    df = pd.DataFrame({"y": range(1, 42), "g": [0] * 40 + [1]}).surveyq.design()
+    df = pd.DataFrame(
+        {"y": range(1, 42), "x": range(41, 0, -1), "g": [0] * 40 + [1]}
+    ).surveyq.design()
     result = df.surveyq.estimate("y", [*ALL, "low-pay"], by="g").query("g == 1")
     assert result["se"].isna().all()
     assert result["flag"].str.contains("no_dof").all()
@@ -112,7 +121,7 @@ def test_a_group_of_one_row_has_no_standard_error():
 
 
 def test_a_census_has_no_error():
-    df = pd.DataFrame({"y": range(1, 41), "N": 40}).surveyq.design(fpc="N")
+    df = pd.DataFrame({"y": range(1, 41), "x": [1, 2] * 20, "N": 40}).surveyq.design(fpc="N")
     result = df.surveyq.estimate("y", [*ALL, "low-pay"])
     assert (result["se"] == 0).all()
     assert (result["flag"] == "ok").all()
@@ -125,3 +134,39 @@ def test_a_domain_in_one_hidden_cluster_is_not_given_as_exact():
     result = public.surveyq.estimate("y", ["mean", "gini"], where="g")
     assert result["se"].isna().all()
     assert result["flag"].str.contains("no_dof").all()
+
+
+@each_statistic
+def test_the_design_effect_of_a_simple_random_sample_is_one(statistic):
+    df = incomes(3).dropna().surveyq.design(strata=[], clusters=[], weights=None)
+    by = "g" if statistic == "size" else None
+    found = df.surveyq.estimate("y", statistic, by=by, diagnostics=True)
+    np.testing.assert_allclose(found["design_effect"], 1)
+
+
+def test_so_is_that_of_a_proportion_and_nearly_that_of_a_rate():
+    rng = np.random.default_rng(0)
+    df = pd.DataFrame({"y": rng.lognormal(size=3000), "g": rng.integers(3, size=3000)})
+    survey = df.surveyq.design().surveyq
+    np.testing.assert_allclose(survey.proportion_se("g", diagnostics=True)["design_effect"], 1)
+    rates = ["low-pay", sq.ShareBelow(0.6, threshold="own")]
+    found = survey.estimate("y", rates, by="g", diagnostics=True)
+    np.testing.assert_allclose(found["design_effect"], 1, rtol=0.03)
+
+
+@pytest.mark.parametrize("method", ["woodruff", sq.Bootstrap(n=30)], ids=str)
+def test_the_covariances_give_the_error_of_every_gap(method):
+    survey = incomes(2).surveyq.design(**plain.ONE_STAGE).surveyq
+    asked, options = [*ALL, "low-pay", "poverty-rate"], {"method": method, "seed": 1}
+    matrix = survey.estimate_cov("y", asked, by="g", **options)
+    gaps = survey.compare("y", statistic=asked, between="g", reference="a", **options)
+    aa, ab, bb = (np.diag(matrix.loc[row, column]) for row, column in ("aa", "ab", "bb"))
+    np.testing.assert_allclose(aa - 2 * ab + bb, gaps["variance"][: len(asked)], rtol=1e-6)
+
+
+def test_two_statistics_covary_as_their_influences_do():
+    df = incomes(2)
+    a, b = (weighted_influence(DEFINITIONS[x], df, df["g"] == "a") for x in ("mean", "gini"))
+    survey = df.surveyq.design(**plain.TWO_STAGE).surveyq
+    matrix = survey.estimate_cov("y", ["mean", "low-pay", "gini"], where="g == 'a'")
+    assert matrix.iloc[0, 2] == pytest.approx(plain.covariance(df, a, b, STAGES), rel=1e-6)

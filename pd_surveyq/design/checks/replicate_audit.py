@@ -17,6 +17,7 @@ from pd_surveyq.design.checks.rescaling import Rescaling
 from pd_surveyq.design.metadata import StoredDesign
 from pd_surveyq.design.record.counts import ReplicateFingerprint
 from pd_surveyq.design.weights import replicate_columns
+from pd_surveyq.errors import warn
 from pd_surveyq.variance.replicate_weights import Columns, Formula
 
 _GENERATE_AGAIN = "Call add_replicates() again in pandas, with another prefix="
@@ -81,9 +82,11 @@ class Audit(Rescaling):
         design = self.declared.design
         if replicate_columns.looks_like_fay(design, self.columns, self.weights):
             warn(replicate_columns.LOOKS_LIKE_FAY)
-        elif not {"replicate_type", "fay", "scale"}.isdisjoint(given) or not design.preset:
-            if not self.complaint and (message := scale_complaint(design, self._rows, given)):
-                warn(message)
+            return
+        is_presets = design.preset and {"replicate_type", "fay", "scale"}.isdisjoint(given)
+        message = "" if is_presets or self.complaint else scale_complaint(design, self._rows, given)
+        if message:
+            warn(message)
 
     @cached_property
     def columns(self) -> Sequence[NDArray[Any]]:

@@ -16,6 +16,7 @@ from pd_surveyq.design.columns.numeric import (
     may_be_text,
     numbers,
     refuse_stata_missing,
+    within,
 )
 
 __all__ = [
@@ -36,4 +37,5 @@ __all__ = [
     "rows_phrase",
     "warn_of_blanks",
     "wholly_empty",
+    "within",
 ]

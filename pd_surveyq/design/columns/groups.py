@@ -69,6 +69,17 @@ class Groups:
     def __len__(self) -> int:
         return len(self.levels)
 
+    def completed(self, sort: bool) -> "Groups":
+        """Add empty groups, so that each level of the last key occurs within each of the rest."""
+        outer, last = self.levels[:, :-1], self.levels[:, -1]
+        within = np.unique(outer, axis=0, return_inverse=True)[1].ravel()
+        (within, outers), (place, lasts) = (pd.factorize(x, sort=sort) for x in (within, last))
+        if len(outers) * len(lasts) == len(self):
+            return self
+        firsts = np.unique(within, return_index=True)[1]
+        levels = np.column_stack([outer[firsts].repeat(len(lasts), 0), np.tile(lasts, len(outers))])
+        return Groups(np.append(within * len(lasts) + place, -1).take(self.codes), levels)
+
 
 def read_keys(frame: pd.DataFrame, by: By) -> list[Key]:
     """Read whatever `DataFrame.groupby` takes."""

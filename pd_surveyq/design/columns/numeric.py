@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pd_surveyq.core.arrays import Floats, Ints
+from pd_surveyq.core.arrays import Bools, Floats, Ints
 from pd_surveyq.design.columns.lookup import rows_phrase
 from pd_surveyq.design.columns.precision import without_sas_zeros
 from pd_surveyq.errors import listing, warn
@@ -32,6 +32,11 @@ def is_numeric(dtype: Any) -> bool:
 def may_be_text(dtype: Any) -> bool:
     """Tell whether a dtype holds anything but numbers, booleans or times."""
     return bool(dtype.kind not in "fiubmMc")
+
+
+def within(column: pd.Series, kept: Bools) -> pd.Series:
+    """Blank the text in the rows that are not kept, so that it cannot spoil the column."""
+    return column.where(kept) if may_be_text(column.dtype) and not kept.all() else column
 
 
 def numbers(column: pd.Series, error: type[Exception] = ValueError) -> Floats:

@@ -62,7 +62,9 @@ def summarize(survey: SurveyFrame) -> Summary:
         "Variance": "none: a census" if sample.census else _variance(sample),
     }
     shown = {name: str(text) for name, text in lines.items() if text}
-    return Summary._of(shown | (recipes(survey, _dof(sample)) or calibration_in_r(survey)))
+    return Summary._of(
+        shown | (recipes(survey, sample.degrees_of_freedom) or calibration_in_r(survey))
+    )
 
 
 def _names(labels: Iterable[Hashable], between: str) -> str:
@@ -129,15 +131,7 @@ def _replicates(survey: SurveyFrame) -> str:
     return f"{labels[0]} to {labels[-1]}: {len(labels):,} columns, {described}"
 
 
-def _dof(sample: Sample) -> float:
-    if sample.dof is not None:
-        return sample.dof
-    if sample.replicates and sample.only_replicates:
-        return len(sample.replicates) - 1
-    return float((sample.stages[0].sampled - 1).sum())
-
-
 def _variance(sample: Sample) -> str:
     source = "from the replicates" if sample.replicates else "linearized"
-    dof = f"{_dof(sample):,.10g} degrees of freedom"
+    dof = f"{sample.degrees_of_freedom:,.10g} degrees of freedom"
     return f"{source}, with {dof}" + (" (fewer in a small domain)" if sample.dof is None else "")

@@ -11,7 +11,8 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Floats, cross
 from pd_surveyq.design import columns
-from pd_surveyq.design.metadata import Calibration, Design
+from pd_surveyq.design.checks import targets
+from pd_surveyq.design.metadata import Calibration, Design, StoredDesign
 from pd_surveyq.design.reading import SurveyFrame, read_survey, seal
 from pd_surveyq.design.weights.calibrated_columns import main_weights, with_calibrated_columns
 from pd_surveyq.design.weights.known_totals import category_totals
@@ -38,6 +39,7 @@ def poststratify(frame: pd.DataFrame, by: object, totals: object) -> pd.DataFram
     poststrata = Categories.read(frame, labels, survey.weights, poststrata=True)
     _refuse_second_step(survey, [poststrata], ())
     wanted = category_totals(frame, poststrata, totals, survey.weights)
+    targets.warn_of_small_population(wanted.sum(), survey.samples[0].weights)
     margins = as_margins([poststrata], (), np.empty((0, len(frame))))
     adjusted, design = with_calibrated_columns(survey, margins, wanted, Distance(), "ps_")
     return _declare(survey, adjusted, replace(design, poststrata=labels))
@@ -58,6 +60,9 @@ def calibrate(frame: pd.DataFrame, totals: object, kind: str, bounds: object) ->
 
     wanted = [category_totals(frame, c, by_category[c.by[0]], weights) for c in categories]
     population = _common_total(categories, wanted)
+    if categories:
+        targets.warn_of_small_population(population, survey.samples[0].weights)
+    targets.warn_of_means(by_number, numbers, survey.samples[0].weights, population)
     centre = centres(numbers, categories, weights)
     margins = as_margins(categories, list(by_number), numbers - centre[:, None])
     wanted = [each * (population / each.sum()) for each in wanted]
@@ -77,7 +82,8 @@ def calibrate(frame: pd.DataFrame, totals: object, kind: str, bounds: object) ->
 
 
 def _read_whole(frame: pd.DataFrame, step: str) -> SurveyFrame:
-    survey = read_survey(frame)
+    """Weights that have left their margins, as after a trim, are no fault: the step mends that."""
+    survey = read_survey(frame, replace(StoredDesign.of(frame), margin_fingerprint=None))
     survey.require_whole(step)
     return survey
 
@@ -92,9 +98,12 @@ def _declare(survey: SurveyFrame, frame: pd.DataFrame, design: Design) -> pd.Dat
 def _declare_calibrated(survey: SurveyFrame, given: object, distance: Distance) -> pd.DataFrame:
     """Record the margins of weights that came calibrated, and change no column."""
     frame = survey.frame
-    if isinstance(given, pd.DataFrame) or not isinstance(given, Hashable | Iterable):
+    listed = given if isinstance(given, list | tuple) else [given]
+    tables = [each for each in listed if isinstance(each, pd.DataFrame | pd.Series | Mapping)]
+    if tables or not isinstance(given, Hashable | Iterable):
+        given = tables[0] if tables else given
         raise TypeError(
-            f"totals takes a mapping from column to totals, or a list of columns, not a "
+            f"totals takes a mapping from column to totals, or a list of columns' names, and no "
             f"{type(given).__name__}. For a table, pass {{column: table.set_index(column)[name]}}."
         )
     if distance.bounds is not None:

@@ -53,7 +53,8 @@ class Categories:
                 codes = codes.clip(min=0)
             crossed.append((codes, ids if len(ids) else np.zeros(1)))
         codes, found = cross_ids(crossed, len(frame))
-        return cls(by, codes, list(zip(*found, strict=True)), poststrata)
+        typed = [[columns.as_code(x) if type(x) is float else x for x in ids] for ids in found]
+        return cls(by, codes, list(zip(*typed, strict=True)), poststrata)
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -82,11 +82,13 @@ def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hash
             merged[rows] = list(map(", ".join, zip(*spelt, strict=True)))
         if "statistic" in kinds:
             merged[kinds["statistic"]] = result.loc[kinds["statistic"], "statistic"]
+        named = "statistic" in kinds and bool(result["statistic"].eq("proportion").any())
         late = result[[name for name in points if name != "statistic"]]
         result = result.drop(columns=points)
         result.insert(list(result.columns).index("estimator"), "statistic", merged)
         result = pd.concat([result, late], axis=1)
         attrs = {"surveyq_result": version, "stacked": " ".join(points)}
+        attrs |= {"names_proportions": 1} if named else {}
     return result, dict(attrs.items())
 
 
@@ -110,6 +112,8 @@ def to_frame(dataset: xr.Dataset) -> pd.DataFrame:
         frame["estimator"] = frame.pop(_USED)
     if "stacked" in dataset.attrs and "statistic" in frame:
         frame = _unmerged(frame, dataset.attrs["stacked"].split())
+        if "names_proportions" in dataset.attrs and {"statistic", "category"} <= {*frame}:
+            frame["statistic"] = frame["statistic"].mask(frame["category"].notna(), "proportion")
     frame.attrs = _frame_attrs(dataset.attrs)
     return frame
 

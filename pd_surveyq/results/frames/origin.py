@@ -74,7 +74,7 @@ def detail(result: pd.DataFrame, name: str) -> NDArray[Any]:
     filled = np.where(pd.isna(values), default, values)
     if isinstance(default, bool):  # beside gaps, a file may give these back as text or as 1.0
         return np.isin(filled.astype(str), ["True", "1", "1.0"])
-    return filled if default == "" else filled.astype(float)
+    return np.asarray(filled, object if default == "" else float)
 
 
 def row_rules(result: pd.DataFrame) -> NDArray[np.object_]:

@@ -92,6 +92,8 @@ def rows_by_kind(result: pd.DataFrame) -> dict[str, NDArray[np.bool_]]:
     kinds, taken = {}, np.zeros(len(result), bool)
     for kind in present:
         rows = result[POINTS[kind][0]].notna().to_numpy(bool)
+        if kind == "statistic" and "category" in present:  # which says more than "proportion"
+            rows = rows & (result["statistic"] != "proportion").to_numpy(bool, na_value=True)
         if rows.any() and not (rows & taken).any():
             kinds[kind], taken = rows, taken | rows
     if "category" in kinds:

@@ -119,7 +119,7 @@ def _in_either_group(
             f"This comparison does not say how large its reference group is, so {argument}="
             f"{rule!r} cannot clear it. Run compare() again, or add the column reference_n."
         )
-    return met | by_reference
+    return np.asarray(met | by_reference)
 
 
 def _with_notes(

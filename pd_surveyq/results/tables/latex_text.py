@@ -133,7 +133,7 @@ def _character(character: str) -> str:
         return ""
     if not beyond_pdflatex(character):
         return character
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if accents and letter.isascii() and letter.isalpha() and set(accents) <= _ACCENTS.keys():
         for accent in accents:
             letter = f"{_ACCENTS[accent]}{{{letter}}}"

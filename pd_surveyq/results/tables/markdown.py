@@ -18,7 +18,7 @@ def escape(text: str) -> str:
 
 
 def render(table: pd.DataFrame, caption: str, notes: list[str]) -> str:
-    """Return the caption, the table and its notes. The header has one line, so levels are joined."""
+    """Return the caption, the table and its notes. The header's levels share one line."""
     paths = [path if isinstance(path, tuple) else (path,) for path in table.columns]
     header = [escape(": ".join(filter(None, path))) for path in paths]
     rows = zip(grid.without_repeats(table).to_numpy(), grid.total_rows(table), strict=True)

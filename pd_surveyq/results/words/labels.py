@@ -239,4 +239,9 @@ def _set_counts_apart(
 
 
 def _in_a_sentence(name: str) -> str:
-    return name.lower() if name in ("Mean", "Median", "Geometric mean", "Sum") else name
+    is_ours = name.startswith(("Ratio to ", "Correlation with "))
+    return (
+        name[0].lower() + name[1:]
+        if is_ours or name in ("Mean", "Median", "Geometric mean", "Sum", "Standard deviation")
+        else name
+    )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,7 +15,12 @@ from numpy.typing import NDArray
 from pd_surveyq import notation
 from pd_surveyq.results.frames import origin, structure
 from pd_surveyq.results.frames.structure import number_rows
-from pd_surveyq.results.frames.texts import code_as_typed, distinct_texts, without_point
+from pd_surveyq.results.frames.texts import (
+    code_as_typed,
+    column_name,
+    distinct_texts,
+    without_point,
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Meaning:
     start: float = field(default=math.nan, compare=False)  # a quantile group's lower end
     threshold: str = ""  # "below 60% of the median"
     is_own: bool = False  # whether each group has its own threshold
+    other: str = ""  # a second column, with whose name `name` ends
     given: Any = field(default=None, compare=False)  # as the result spells it
 
     @property
@@ -49,6 +56,9 @@ class Meaning:
 
     def of(self, column: str) -> str:
         """Say what is estimated from a column: `Median of wage`."""
+        if self.other and column:
+            noun, _, rest = self.name.partition(" ")
+            return f"{noun} of {column} {rest}"
         return self.phrase.format(name=self.name, column=column) if column else self.name
 
 
@@ -68,6 +78,7 @@ _BASED_ON = "{name}, based on {column}"
 _NAMED = {
     "mean": Meaning("Mean", "level"),
     "geometric-mean": Meaning("Geometric mean", "level"),
+    "sd": Meaning("Standard deviation", "level"),
     "total": Meaning("Sum", "total"),  # "Total" is the margins' label
     "size": Meaning("Number", "count", phrase="Number with a value of {column}"),
     "gini": Meaning("Gini index", "gini"),
@@ -196,7 +207,7 @@ def _statistic(text: str) -> Meaning:
     if (q := _named_quantile(text)) is not None:
         return Meaning(quantile_name(q), "level", "quantile", position=q)
     statistic = notation.read(text)
-    if statistic.name in _WITH_OPTIONS:
+    if statistic.name in _WITH_OPTIONS and statistic.options:
         return _WITH_OPTIONS[statistic.name](statistic.options)
     words = text.replace("_", " ").strip() if text.isidentifier() else text
     return Meaning(words[:1].upper() + words[1:], text)  # a user's function, in its own unit
@@ -243,6 +254,11 @@ def _share_ratio(options: Mapping[str, Any]) -> Meaning:
     return Meaning(f"Top {top} / bottom {bottom}", "ratio")
 
 
+def _of_two_columns(words: str, unit: str, options: Mapping[str, Any]) -> Meaning:
+    other = column_name(str(next(iter(options.values()), "")))
+    return Meaning(f"{words} {other}", unit, other=other)
+
+
 def _number(value: object) -> float:
     return float(value) if isinstance(value, Real) else math.nan
 
@@ -251,6 +267,8 @@ _WITH_OPTIONS: dict[str, Callable[[Mapping[str, Any]], Meaning]] = {
     "share-below": _share_below,
     "quantile-group": _quantile_group,
     "share-ratio": _share_ratio,
+    "ratio": partial(_of_two_columns, "Ratio to", "ratio"),
+    "correlation": partial(_of_two_columns, "Correlation with", "gini"),  # it has those digits
 }
 _READERS: dict[str, Callable[[pd.DataFrame], list[Meaning]]] = {
     "spread": _spreads,

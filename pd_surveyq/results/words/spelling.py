@@ -12,14 +12,19 @@ from numpy.typing import NDArray
 
 from pd_surveyq.results.frames import structure
 from pd_surveyq.results.frames.structure import number_rows
-from pd_surveyq.results.frames.texts import MISSING, distinct_texts, label_text, without_point
+from pd_surveyq.results.frames.texts import (
+    MISSING,
+    column_name,
+    distinct_texts,
+    label_text,
+    without_point,
+)
 from pd_surveyq.results.words.meanings import (
     Meaning,
     rounded_texts,
 )
 from pd_surveyq.results.words.wording import method_name
 
-_NUMBERS_IN_PATTERN = re.compile(r"_?\(?(\\d|\[[\d-]+\])([+*]|\{[\d,]+\})?\)?|\.[+*]")
 LabelsArgument = Mapping[Any, str | Mapping[Any, str] | tuple[str, Mapping[Any, str]]] | None
 
 
@@ -101,10 +106,13 @@ def spell_statistics(
         name = words.look_up(*spellings, within="statistic")
         for within in ("q", "at"):
             name = words.values.get(within, {}).get(label_text(meaning.given), name)
+        if name == meaning.name and meaning.other:
+            other = words.look_up(meaning.other)
+            return replace(meaning, name=name.removesuffix(meaning.other) + other, other=other)
         if name == meaning.name:
             return meaning
         phrase = meaning.phrase if "{name}" in meaning.phrase else Meaning.phrase
-        return replace(meaning, name=name, brief="", phrase=phrase)
+        return replace(meaning, name=name, brief="", phrase=phrase, other="")
 
     if not words.words and not words.values:
         return meanings
@@ -155,13 +163,7 @@ def _value_names(values: pd.Series) -> list[str]:
 
 
 def column_names(columns: pd.Series) -> list[str]:
-    r"""Plausible values without a name are called PVLIT, and not PVLIT\d+ or PVLIT1..PVLIT10."""
+    """Spell the estimated columns, as briefly as keeps them apart."""
     given = distinct_texts(columns)
-    names = []
-    for text in given:
-        ends = {re.sub(r"_?\d+", "", end) for end in text.split("..")}
-        is_range = ".." in text and len(ends) == 1
-        is_pattern = "\\d" in text or re.search(r"\[[01]-\d\]|\.[+*]", text)
-        stem = _NUMBERS_IN_PATTERN.sub("", text).strip("^$") if is_pattern else text
-        names.append((ends.pop() if is_range else stem) or text)
+    names = list(map(column_name, given))
     return names if len(set(names)) == len(names) else given

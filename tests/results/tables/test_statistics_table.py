@@ -55,7 +55,7 @@ def test_a_percentage_rounds_as_by_hand_and_is_a_number_in_excel(make):
 def test_a_margin_of_error_is_half_the_interval(make):
     result = make({"job": ["a", "b"]}, ci_low=[97, 100], ci_high=[109, np.nan], ci_level=0.9)
     table = result.surveyq.table(show="moe", counts=None)
-    assert body(table) == [["a", "100.0 ±6.0"], ["b", "110.0 ±–"]]
+    assert body(table) == [["a", "100.0 ±6.0 a"], ["b", "110.0 ±–"]]
     assert "half the width of the 90% confidence interval" in table.notes[0]
 
 
