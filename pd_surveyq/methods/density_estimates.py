@@ -18,13 +18,18 @@ _REACH = 6  # bandwidths; farther off, the pilot's kernel counts as 0
 _GRID_STEPS = 10  # of the pilot's grid in one bandwidth
 
 
+def hall_sheather(q: Floats, n: Floats, level: float) -> Floats:
+    """Return the share on each side of q that suits limits at this level, for n rows."""
+    x, z = scipy.special.ndtri(q.clip(_EDGE, 1 - _EDGE)), scipy.special.ndtri((1 + level) / 2)
+    return np.asarray((1.5 * z**2 * _normal(x) ** 2 / (2 * x**2 + 1) / n) ** (1 / 3))
+
+
 def bloch_gastwirth(quantiles: Quantiles, bandwidth: float | None) -> Floats:
     """(y_(r+m) − y_(r−m)) / (2m/n), with m/n as Hall and Sheather choose it."""
     q = quantiles.q
     if bandwidth is None:
-        n, z = _effective_size(quantiles), scipy.special.ndtri((1 + quantiles.level) / 2)
-        x = scipy.special.ndtri(q.clip(_EDGE, 1 - _EDGE))
-        best = (1.5 * z**2 * _normal(x) ** 2 / (2 * x**2 + 1) / n) ** (1 / 3)
+        n = _effective_size(quantiles)
+        best = hall_sheather(q, n, quantiles.level)
         half = np.maximum(np.rint(n * best), 1) / n
     else:
         half = np.full(q.shape, bandwidth)

@@ -110,21 +110,21 @@ def _cluster_powers(data: DomainSample, number: int) -> tuple[Floats, Floats]:
 
 
 def _row_powers(data: DomainSample, stage: Stage) -> tuple[Floats, Floats]:
-    factor = _unsampled(stage)
+    factor = unsampled_share(stage)
     if (factor == factor[0]).all():
         first, second = data.rows.mass_powers()
         return first * factor[0], second * factor[0] ** 2
     return data.rows.mass_powers(_factors(stage, stage.unit.take(data.rows.rows)))
 
 
-def _unsampled(stage: Stage) -> Floats:
+def unsampled_share(stage: Stage) -> Floats:
     """Return each stratum's 1 − f. Later stages count f times."""
     return np.where(stage.certain, 0, stage.reach * (1 - stage.fraction))
 
 
 def _factors(stage: Stage, units: Ints) -> Floats:
     """Return these units' 1 − f, or one number that serves them all."""
-    factor = _unsampled(stage)
+    factor = unsampled_share(stage)
     return factor[:1] if (factor == factor[0]).all() else factor.take(stage.stratum).take(units)
 
 

@@ -5,9 +5,9 @@ weights on a few chosen rows. Neither needs a rows × replicates array.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -25,6 +25,7 @@ _Result = TypeVar("_Result")
 
 _BLOCK = 300_000  # elements that a block of replicates works on at once, so as to stay in cache
 _COPIED_UP_TO = 200_000  # rows × replicates; so few weights are quicker as one matrix
+_HELD = 2**22  # factors that `in_blocks` holds at once
 NO_WEIGHT = 1e-12  # a replicate with less than this share of a domain's weight has none
 
 
@@ -121,6 +122,14 @@ class Replicates(ABC):
         """
 
     @abstractmethod
+    def in_blocks(self, most: int) -> Iterator[tuple[slice, Callable[[Ints], Floats]]]:
+        """Yield blocks of at most so many replicates, for work that takes them side by side.
+
+        Each comes with a function from some of the frame's rows to its (replicates, rows) weights.
+        Call `totals` first, which checks the weights and settles their scale.
+        """
+
+    @abstractmethod
     def negative_rows(self) -> Ints:
         """Return the frame's rows that have a negative weight in some replicate."""
 
@@ -193,6 +202,16 @@ class Columns(Replicates):
         scale = self.main_scale.factor
         return rescaled(weights[:, :-1], scale), rescaled(totals[:, :-1], scale)
 
+    def in_blocks(self, most: int) -> Iterator[tuple[slice, Callable[[Ints], Floats]]]:
+        return ((chosen, partial(self._on_rows, chosen)) for chosen in slices(len(self), most))
+
+    def _on_rows(self, chosen: slice, rows: Ints) -> Floats:
+        if self._matrix is not None:
+            weights = self._matrix[chosen].take(rows, axis=1)
+        else:
+            weights = np.array([column[rows] for column in self.columns[chosen]], float)
+        return rescaled(weights, self.main_scale.factor)
+
     @cached_property
     def _matrix(self) -> Floats | None:
         """A copy of all the weights, if they are so few that a call for each column costs more."""
@@ -260,6 +279,13 @@ class Factors(Replicates):
         blocks = self._blocks(max(shape), len(self))
         sums = np.hstack(map_threads(lambda b: by_unit @ self.factors(b).T, blocks, _BLOCK)).T
         return sums[:, : len(domains)], sums[:, -len(domains) :]
+
+    def in_blocks(self, most: int) -> Iterator[tuple[slice, Callable[[Ints], Floats]]]:
+        for chosen in slices(len(self), min(most, _HELD // self.n_units + 1)):
+            yield chosen, partial(self._on_rows, self.factors(chosen))
+
+    def _on_rows(self, factors: Floats, rows: Ints) -> Floats:
+        return factors.take(self.unit.take(rows), axis=1) * self.weights.take(rows)
 
     def negative_rows(self) -> Ints:
         return np.flatnonzero(np.isin(self.unit, self.negative_units))

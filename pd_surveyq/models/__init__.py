@@ -1,0 +1,1 @@
+"""Regression on arrays: linear, logistic and Poisson models, and models of quantiles."""
