@@ -30,6 +30,7 @@ from pd_surveyq.schemes.random_groups import RandomGroups
 from pd_surveyq.statistics.correlation import Correlation
 from pd_surveyq.statistics.quantile_group import QuantileGroup
 from pd_surveyq.statistics.ratio import Ratio
+from pd_surveyq.statistics.regression import Regression
 from pd_surveyq.statistics.share_below import ShareBelow
 from pd_surveyq.statistics.share_ratio import ShareRatio
 
@@ -57,6 +58,7 @@ __all__ = [
     "QuantileGroup",
     "RandomGroups",
     "Ratio",
+    "Regression",
     "Replicate",
     "ShareBelow",
     "ShareRatio",

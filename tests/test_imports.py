@@ -12,6 +12,7 @@ PACKAGE = Path(__file__).resolve().parent.parent / "pd_surveyq"
 BELOW = {"core": set(), "variance": {"core"}}
 BELOW["distribution"] = BELOW["schemes"] = {"core", "variance"}
 BELOW["methods"] = {*BELOW}
+BELOW["models"] = {*BELOW}
 BELOW["statistics"] = {*BELOW}
 ENGINE = list(BELOW)
 BELOW["design"] = {"core", "variance", "schemes"}

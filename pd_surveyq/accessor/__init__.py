@@ -5,15 +5,17 @@ The rarer steps are imported on use, which keeps `import pd_surveyq` quick.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from pd_surveyq.accessor.designs import DesignMethods
-from pd_surveyq.accessor.grouped import Estimators, GroupBy
+from pd_surveyq.accessor.grouped import Groupable, Standardized
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.design.columns.groups import By
+from pd_surveyq.design.columns.standard import Standard
+from pd_surveyq.design.reading import read_survey
 from pd_surveyq.docstrings import with_shared_parameters
 from pd_surveyq.estimation.arguments import Arguments
 from pd_surveyq.results.accessor import ResultMethods
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 __all__ = ["SurveyAccessor"]
 
 
-class SurveyAccessor(DesignMethods, Estimators, ResultMethods):
+class SurveyAccessor(DesignMethods, Groupable, ResultMethods):
     """Estimates from a complex survey, with design-based standard errors: `df.surveyq`.
 
     Declare the design with `design`. Estimate with `median_se`, `mean_se`, `proportion_se` or, for
@@ -56,8 +58,6 @@ class SurveyAccessor(DesignMethods, Estimators, ResultMethods):
     2    median     742.9  10.4   722.6    764.3
     3       p75     809.6   9.5   793.4    831.5
     """
-
-    _grouped = GroupBy
 
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(frame)
@@ -163,47 +163,92 @@ class SurveyAccessor(DesignMethods, Estimators, ResultMethods):
         call = Arguments(By(), where, "woodruff", rule, 0.95, None, None)
         return allocate(self._frame, column, n, q, minimum, call)
 
-    def groupby(
-        self,
-        by: Any,
-        *,
-        dropna: bool = True,
-        observed: bool = True,
-        sort: bool = True,
-        margins: bool | str = False,
-    ) -> GroupBy:
-        """Offer the estimators by group, with the options of `DataFrame.groupby`.
+    def standardize(
+        self, by: Any, shares: Mapping[Any, float] | pd.Series | None = None
+    ) -> Standardized:
+        """Offer the estimators as if every group had the same make-up, such as the same ages.
 
         Parameters
         ----------
-        by : label, list or other key
-            Whatever `DataFrame.groupby` takes.
-        dropna, observed, sort : bool, default True
-            As in pandas 3.
-        margins : bool or str, default False
-            Add every total and subtotal, labelled "Total" or with this text. Each is estimated as
-            a domain of its own, from the rows that are in the table.
+        by : label or list
+            The cells to hold equal. Several columns are crossed. A row with no cell is left out.
+        shares : mapping or Series, optional
+            Each cell's share of the standard population, in any scale. By default it is the
+            sample's own make-up, over the cells that every group has.
 
         Returns
         -------
-        GroupBy
-            It has `median_se`, `mean_se`, `estimate`, `compare` and the other estimators.
+        Standardized
+            It has `groupby`, `estimate`, `compare`, `test` and the other estimators, but for totals
+            and sizes. Their results add `support`: the share of a group's weight in the cells.
 
         See Also
         --------
-        quantile_se : Its `by=` groups too, without these options.
+        poststratify : Adjust the whole sample's weights to known totals.
+
+        Notes
+        -----
+        In each group, a row of cell c gets the weight w·π_c·N/N_c, as in R's `svystandardize`. The
+        shares π count as known. A group that lacks a cell of the standard is NaN.
 
         Examples
         --------
         >>> import pandas as pd, pd_surveyq
-        >>> df = pd.DataFrame({"y": range(100), "g": ["a", "b"] * 50}).surveyq.design()
-        >>> df.surveyq.groupby("g", margins=True).median_se("y")[["g", "estimate", "n"]]
-               g  estimate    n
-        0      a      48.0   50
-        1      b      49.0   50
-        2  Total      49.0  100
+        >>> df = pd.DataFrame({"old": [False] * 30 + [True] * 10, "ill": [0] * 27 + [1] * 13})
+        >>> standard = df.surveyq.design().surveyq.standardize("old", {False: 1, True: 1})
+        >>> standard.mean_se("ill")[["estimate", "support"]]
+           estimate  support
+        0      0.55      1.0
         """
-        return self._grouped(self._frame, By(by, dropna, observed, sort, margins))
+        standard = Standard.read(self._frame, by, shares, not read_survey(self._frame).filtered)
+        return Standardized(self._frame, By(standard=standard))
+
+    @with_shared_parameters
+    def qcut(
+        self,
+        column: Hashable,
+        q: int | Sequence[float],
+        *,
+        by: Any = None,
+        labels: Sequence[Any] | Literal[False] | None = None,
+        rule: str | Binned = "inverted_cdf",
+    ) -> pd.Series:
+        """Cut the frame's rows at weighted quantiles, as `pd.qcut` does without weights.
+
+        The groups are closed on the right, and equal values stay together. Later estimates take
+        the cuts as known, which understates the error of the cut column's own means.
+
+        Parameters
+        ----------
+        column : label
+            What to cut by.
+        q : int or list of float
+            The number of groups, or the shares that bound them, such as ``[0, 0.5, 0.9, 1]``.
+        by : label, list or other key, optional
+            Cut each of these groups by itself.
+        labels : list or False, optional
+            The groups' names, or False for numbers from 0. By default they are intervals, or "Q1",
+            "Q2" and so on where the cuts coincide, or differ by group or by imputation.
+
+        Returns
+        -------
+        Series
+            An ordered categorical, with NaN where the value is missing.
+
+        See Also
+        --------
+        QuantileGroup : The cut column's own mean or share in such a group, with the right error.
+
+        Examples
+        --------
+        >>> import pandas as pd, pd_surveyq
+        >>> df = pd.DataFrame({"y": [1, 2, 3, 4], "w": [3, 1, 1, 1]}).surveyq.design(weights="w")
+        >>> df.surveyq.qcut("y", 2, labels=["low", "high"]).tolist()
+        ['low', 'high', 'high', 'high']
+        """
+        from pd_surveyq.estimation.quantile_groups import qcut
+
+        return qcut(self._frame, column, q, by, labels, rule)
 
 
 pd.api.extensions.register_dataframe_accessor("surveyq")(SurveyAccessor)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pd_surveyq.accessor.base import Columns, Estimator, Keywords, Kind, Output, Statistics, Where
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.docstrings import with_shared_parameters
-from pd_surveyq.estimation import compare, covariance
+from pd_surveyq.estimation import compare, covariance, tests
 from pd_surveyq.estimation.arguments import Arguments, MethodArgument
 from pd_surveyq.estimation.driver import Result
 from pd_surveyq.estimation.wanted import Wanted
@@ -28,7 +28,7 @@ class ContrastEstimators(Estimator):
         q: ArrayLike = ...,
         *,
         between: Any,
-        reference: Hashable,
+        reference: Hashable = ...,
         statistic: Statistics | None = ...,
         kind: Kind = ...,
         independent: bool = ...,
@@ -42,7 +42,7 @@ class ContrastEstimators(Estimator):
         q: ArrayLike = ...,
         *,
         between: Any,
-        reference: Hashable,
+        reference: Hashable = ...,
         statistic: Statistics | None = ...,
         kind: Kind = ...,
         independent: bool = ...,
@@ -56,7 +56,7 @@ class ContrastEstimators(Estimator):
         q: ArrayLike = 0.5,
         *,
         between: Any,
-        reference: Hashable,
+        reference: Hashable = None,
         statistic: Statistics | None = None,
         kind: Kind = "difference",
         independent: bool = False,
@@ -70,16 +70,18 @@ class ContrastEstimators(Estimator):
         output: Output = "frame",
         diagnostics: bool = False,
     ) -> Result:
-        """Compare each group with a reference group, using the covariance of their estimates.
+        """Compare each group with a reference group, or with all the groups together.
 
         Parameters
         ----------
         between : label
             The column whose groups are compared, within each `by` group.
-        reference : object
-            The value of `between` that the others are compared with.
+        reference : object, optional
+            The value of `between` that the others are compared with. By default each is compared
+            with the total, of which it is a part.
         statistic : str, statistic object, function or list, optional
-            Compare these, as `estimate` names them, in place of the quantiles `q`.
+            Compare these, as `estimate` names them, in place of the quantiles `q`. "proportion"
+            gives a row for each category.
         kind : {"difference", "ratio"}, default "difference"
             The group less, or over, the reference.
         independent : bool, default False
@@ -95,6 +97,7 @@ class ContrastEstimators(Estimator):
 
         See Also
         --------
+        test : Whether the groups differ at all.
         spread : Two quantiles of one group.
         estimate_cov : The covariances themselves.
 
@@ -115,6 +118,99 @@ class ContrastEstimators(Estimator):
         wanted = Wanted.either(q, statistic)
         source = self._source(self._frame)
         return compare.compare(source, column, wanted, between, reference, kind, independent, call)
+
+    @overload
+    def test(
+        self,
+        columns: Columns,
+        *,
+        between: Any,
+        statistic: Statistics | None = ...,
+        independent: bool = ...,
+        output: Literal["frame"] = ...,
+        **keywords: Unpack[Keywords],
+    ) -> pd.DataFrame: ...
+
+    @overload
+    def test(
+        self,
+        columns: Columns,
+        *,
+        between: Any,
+        statistic: Statistics | None = ...,
+        independent: bool = ...,
+        output: Literal["xarray"],
+        **keywords: Unpack[Keywords],
+    ) -> xr.Dataset: ...
+
+    @with_shared_parameters
+    def test(
+        self,
+        columns: Columns,
+        *,
+        between: Any,
+        statistic: Statistics | None = None,
+        independent: bool = False,
+        by: Any = None,
+        where: Where = None,
+        method: MethodArgument = "woodruff",
+        rule: str | Binned = "inverted_cdf",
+        level: float = 0.95,
+        dof: float | None = None,
+        seed: int | None = None,
+        output: Output = "frame",
+        diagnostics: bool = False,
+    ) -> Result:
+        """Test whether some groups differ at all.
+
+        Parameters
+        ----------
+        columns : label, Imputed or list
+            What the groups may differ in.
+        between : label
+            The column whose groups are tested, within each `by` group.
+        statistic : str, statistic object, function or list, optional
+            What is equal under the hypothesis: "proportion", "rank", or any that `estimate` takes.
+            The default is "rank" for numbers, and "proportion" for text, categories and booleans.
+        independent : bool, default False
+            Take the groups for separate samples, as stacked countries or years are.
+        diagnostics : bool, default False
+            Append `group_dof`, the degrees of freedom of the group that has the fewest.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The `by` keys, `column`, `statistic`, `estimator`, `test`, `f`, `dof_effect`, `dof`,
+            `p_value`, `n`, `flag` and `between`.
+
+        See Also
+        --------
+        compare : Which groups differ, and by how much.
+
+        Notes
+        -----
+        Categories get Rao and Scott's second-order F, as from R's `svychisq`. Other statistics get
+        the adjusted Wald test, as in Stata, or Alexander and Govern's where the groups share no
+        stratum. Imputations are pooled by D1.
+
+        References
+        ----------
+        Rao and Scott (1984); Lumley and Scott (2013); Alexander and Govern (1994); Li, Raghunathan
+        and Rubin (1991).
+
+        Examples
+        --------
+        >>> import pd_surveyq as sq
+        >>> df = sq.datasets.earnings_sample().surveyq.design(
+        ...     weights="weight", strata="stratum", clusters="psu")
+        >>> df.surveyq.test(["wage", "occupation"], between="sex")[["column", "statistic", "test"]]
+               column   statistic       test
+        0        wage        rank       wald
+        1  occupation  proportion  rao-scott
+        """
+        call = Arguments(self._by(by), where, method, rule, level, dof, seed, output, diagnostics)
+        wanted, source = Wanted.for_tests(statistic), self._source(self._frame)
+        return tests.test(source, columns, wanted, between, independent, call)
 
     @overload
     def spread(
@@ -266,8 +362,8 @@ class ContrastEstimators(Estimator):
         ...     weights="weight", strata="stratum", clusters="establishment", fpc="N_h")
         >>> df = df[df["occupation"] == "Accountant III"]
         >>> df.surveyq.estimate_cov("wage", ["mean", "median"]).round().to_numpy()
-        array([[ 91.,  84.],
-               [ 84., 107.]])
+        array([[ 92.,  89.],
+               [ 89., 108.]])
         """
         call = Arguments(self._by(by), where, method, rule, level, dof, seed)
         wanted = Wanted.statistics(statistics)

@@ -200,6 +200,11 @@ def cross(outer: Ints, n_outer: int, inner: Ints, n_inner: int) -> tuple[Ints, I
     return codes, first, used - first * n_inner
 
 
+def count_distinct(codes: Ints, size: int, values: Ints) -> Ints:
+    """Count the different values that go with each code. The values are codes too."""
+    return np.bincount(cross(codes, size, values, int(values.max()) + 1)[1], minlength=size)
+
+
 def _by_group(groups: Ints, values: Floats) -> NDArray[np.complex128]:
     """Pair values with their groups as complex numbers, which compare by real part first."""
     paired = np.empty(values.shape, complex)

@@ -17,7 +17,7 @@ from pd_surveyq.design.report.summary import Summary, summarize
 
 _OFFERED = (
     *("design", "metadata", "groupby", "summary", "compare", "spread", "estimate", "describe"),
-    *("estimate_cov", "quantile_cov"),
+    *("estimate_cov", "quantile_cov", "test"),
 )
 
 
@@ -30,9 +30,9 @@ class DaskGroupBy(GroupBy):
 class DaskAccessor(SurveyAccessor):
     """Exact survey estimates from a Dask frame: `ddf.surveyq`.
 
-    `design`, `summary`, `groupby`, `estimate`, `describe`, `compare`, `spread` and every call that
-    ends in `_se` or `_cov` take the arguments that they take in pandas. Each reads the data at
-    once, and the estimators return a pandas result.
+    `design`, `summary`, `groupby`, `estimate`, `describe`, `compare`, `test`, `spread` and every
+    call that ends in `_se` or `_cov` take the arguments that they take in pandas. Each reads the
+    data at once, and the estimators return a pandas result.
     The keys of `by` are columns' labels or Dask Series.
 
     Examples

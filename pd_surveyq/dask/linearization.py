@@ -72,6 +72,7 @@ class RowTerms:
     averaging: Floats  # (domains,)
     keys: Ints  # (parts,) domain × strata + stratum, ascending
     centres: Floats  # (parts, k)
+    sign: int = 1
 
     def of(self, rows: Entries, stage: Stage) -> Floats:
         """Return √multiplier × (weight × influence − centre), as (rows, k)."""
@@ -80,7 +81,9 @@ class RowTerms:
         if self.centres.any():
             z -= self.centres[self.keys.searchsorted(rows.domain * len(stage.sampled) + stratum)]
         return np.asarray(
-            z * np.sqrt(stage.multiplier[stratum] * self.averaging[rows.domain])[:, None]
+            z
+            * self.sign
+            * np.sqrt(stage.multiplier[stratum] * self.averaging[rows.domain])[:, None]
         )
 
 
@@ -94,6 +97,10 @@ class WithRows(Covariance):
 
     def _stacked(self, parts: Sequence[Self]) -> Self:
         return replace(super()._stacked(parts), parts=[p for each in parts for p in each.parts])
+
+    def negated(self) -> Self:
+        parts = [(pairs, replace(own, sign=-own.sign)) for pairs, own in self.parts]
+        return replace(super().negated(), parts=parts)
 
     def covariance(self, first: Ints, second: Ints) -> Floats:
         within = self._products_of_rows[first, second] if len(first) else 0

@@ -40,12 +40,23 @@ class PartitionedRequest(Request):
     _kind: ClassVar[type[DomainSample]] = PartitionedSample
 
     def samples(
-        self, outcome: Outcome, grouping: Groups, statistics: Sequence[Statistic]
+        self,
+        outcome: Outcome,
+        grouping: Groups,
+        statistics: Sequence[Statistic],
+        alike: Groups | None = None,
     ) -> Iterator[DomainSample | None]:
-        refusals.check_statistics(statistics)
+        self.check(statistics)
         for own in outcome.imputations():
             pooled = partial(self._read, own, self.kept - 1, None) if self.keys else None
-            yield self._read(own, grouping.codes, pooled) or None
+            data = self._read(own, grouping.codes, pooled)
+            yield replace(data, within=grouping.within.take(data.rows.groups)) if data else None
+
+    def check(self, statistics: Sequence[Statistic]) -> None:
+        refusals.check_statistics(statistics)
+
+    def dtype(self, label: Hashable) -> Any:
+        return without_rows(self.chunks.frame)[label].dtype
 
     def _read(self, outcome: Outcome, group: Ints, pooled: Any) -> DomainSample:
         (sample,), design, derived = self.survey.samples, self.survey.design, None

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pd_surveyq.design.columns.groups import Groups, Key
-from pd_surveyq.errors import check_choice, warn
+from pd_surveyq.design.columns.groups import Groups
+from pd_surveyq.design.presets.samples import warn_of_separate_samples
+from pd_surveyq.errors import check_choice
 from pd_surveyq.estimation.arguments import Arguments, read_q
+from pd_surveyq.estimation.between import check_groups, read_between
 from pd_surveyq.estimation.contrast_limits import Contrast
 from pd_surveyq.estimation.contrasts import KINDS, contrast
 from pd_surveyq.estimation.driver import Driver, Result, laid_out, own_rows
@@ -17,6 +19,8 @@ from pd_surveyq.estimation.request import Source
 from pd_surveyq.estimation.rows import Rows
 from pd_surveyq.estimation.wanted import Asked, Wanted
 from pd_surveyq.statistics.quantile import Quantile
+
+_MOST_GROUPS = 1_000  # unless the sample has five rows for each
 
 
 def spread(source: Source, column: object, q: object, kind: str, call: Arguments) -> Result:
@@ -51,19 +55,24 @@ def compare(
     independent: bool,
     call: Arguments,
 ) -> Result:
-    """Contrast each group of `between` with the reference, within each `by` group."""
+    """Contrast each group of `between` with the reference, or with all of them together."""
     check_choice("kind", kind, KINDS)
-    if between is None or isinstance(between, list):
-        raise ValueError("between takes one column. Put the other keys in by=.")
-    if independent not in (True, False):
-        raise ValueError(f"independent is True or False, not {independent!r}.")
-    request = source.read(column, call, between, wanted.columns)
-    level = request.keys[-1].level_of(reference)
+    if independent is True and reference is None:
+        raise ValueError(
+            "independent=True needs a reference=. Each group is a part of all the groups together, "
+            "so the two are never independent."
+        )
+    request = read_between(source, column, wanted, between, call, independent)
+    key = request.keys[-1]
+    level = len(key.levels) if reference is None else key.level_of(reference)
+    if reference is None:
+        check_groups(request, most=max(_MOST_GROUPS, request.survey.declared.record.rows // 5))
+    elif not independent:
+        warn_of_separate_samples(request.survey, key, request.kept)
     if any(each._is_sum for each in wanted):  # for which a group that vanished has a value
         request = replace(request, groupings=[g.completed(call.by.sort) for g in request.groupings])
-    if independent:
-        _warn_of_shared_rows(request.keys[-1], wanted)
     driver = Driver.of(request, wanted, "independent" if independent else "contrast")
+    driver = replace(driver, with_whole=reference is None)
     others = [groups.levels[groups.levels[:, -1] != level] for groups in request.groupings]
     layout = driver.layout(np.concatenate(others))
     layout = replace(layout, attrs={**layout.attrs, "independent": 1}) if independent else layout
@@ -81,32 +90,25 @@ def compare(
         found = driver.run(own_rows, pool_each_side)
     else:
         found = driver.run(measure, pool)
-    return laid_out(layout, found, call.output, {"reference": reference, "kind": kind})
+    constants = {"reference": call.by.total if reference is None else reference, "kind": kind}
+    return laid_out(layout, found, call.output, constants)
 
 
 def _with_reference(
     estimates: Estimates, groups: Groups, level: int, kind: str, independent: bool
 ) -> Contrast:
-    """Contrast each group with the one that has this `level` of the last key."""
-    is_reference = groups.levels[:, -1] == level
-    within = np.unique(groups.levels[:, :-1], axis=0, return_inverse=True)[1].ravel()
-    references = np.full(len(groups), -1)
-    references[within[is_reference]] = np.flatnonzero(is_reference)
+    """Contrast each group with the one that has this `level` of the last key, or with its set."""
+    is_reference, against = groups.levels[:, -1] == level, estimates.whole or estimates
+    references = np.arange(len(groups)) if estimates.whole else np.full(len(groups), -1)
+    references[groups.within[is_reference]] = np.flatnonzero(is_reference)
     group, k = np.flatnonzero(~is_reference)[:, None], estimates.rows.estimate.shape[1]
-    against = references[within[group]]
-    second = np.where(against < 0, -1, against * k + np.arange(k))
+    partner = references[groups.within[group]]
+    second = np.where(partner < 0, -1, partner * k + np.arange(k))
     found = contrast(estimates, group * k + np.arange(k), second, kind, independent)
-    counts = {
-        f"reference_{name}": np.where(second < 0, 0, getattr(estimates.rows, name).take(second))
-        for name in ("n", "n_clusters", "weight_sum")
-    }
-    return replace(found, rows=replace(found.rows, further={**counts, **found.rows.further}))
-
-
-def _warn_of_shared_rows(between: Key, wanted: Wanted) -> None:
-    if any(each._reads_other_groups for each in wanted):
-        warn(
-            f"With independent=True the groups of {between.name!r} are separate samples, but they "
-            "share one threshold here, from all their rows together. For a threshold in each, pass "
-            'sq.ShareBelow(fraction, threshold="own"). For a common one, leave independent= out.'
-        )
+    theirs, rows = against.rows.columns(), found.rows
+    names = ["n", "n_clusters", "weight_sum", *({"support"} & theirs.keys())]
+    counts = {f"reference_{x}": np.where(second < 0, 0, theirs[x].take(second)) for x in names}
+    if estimates.whole:  # a group that is all there is does not differ from itself
+        rows = rows.flagged(no_variation=(rows.n == counts["reference_n"]) & (rows.n > 0))
+        counts["reference_estimate"] = against.rows.estimate.take(second)
+    return replace(found, rows=replace(rows, further={**counts, **rows.further}))

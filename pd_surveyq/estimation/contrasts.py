@@ -14,6 +14,8 @@ from pd_surveyq.estimation.estimates import Estimates
 from pd_surveyq.estimation.rows import Rows
 from pd_surveyq.methods.pairs import ContrastLimits, Contrasts, Pairs
 from pd_surveyq.results import flags
+from pd_surveyq.statistics.statistic import Estimated
+from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.intervals import Limits
 
 # The contrast of a and b, and its derivatives by a and by b.
@@ -33,35 +35,35 @@ def contrast(
 ) -> Contrast:
     """Contrast estimates, given as positions in the flattened rows. −1 is a group that is absent.
 
-    The variance is the delta method's, from each estimate's standard error and their correlation,
-    unless the method has limits of its own. The counts and diagnostics are the first estimate's.
+    The `second` ones are those of `estimates.whole`, if there is one. The variance is the delta
+    method's, from each estimate's standard error and their correlation, unless the method has
+    limits of its own. The counts and diagnostics are the first estimate's.
     """
-    rows, places, estimated = estimates.for_t_limits(), estimates.places(), estimates.estimated
-    a, b = rows.map(lambda x: x.take(first)), rows.map(lambda x: x.take(second))
-    span = _span(
-        [end.take(first) for end in rows.range], [e.take(second) for e in rows.range], kind
-    )
-    absent = flags.pack({"empty": np.array(True)}, ())
+    others = estimates.whole or estimates
+    rows = estimates.for_t_limits()
+    against = rows if others is estimates else others.for_t_limits()
+    a, b = rows.map(lambda x: x.take(first)), against.map(lambda x: x.take(second))
+    span = _span([x.take(first) for x in rows.range], [x.take(second) for x in against.range], kind)
     b = replace(
         b,
         estimate=np.where(second < 0, np.nan, b.estimate),
-        flag=np.where(second < 0, absent, b.flag),
+        flag=np.where(second < 0, flags.pack({"empty": np.array(True)}, ()), b.flag),
     )
     both = ~np.isnan(a.estimate + b.estimate)
-    first, second = places.take(first), places.take(second)
-
-    pairs = estimated.pairs() if estimated and estimated.pairs else None
-    if pairs and not pairs.suits_heaps and (independent or estimates.imputed):
-        pairs = None
+    first, second = estimates.places().take(first), others.places().take(second)
+    sides = [x.estimated for x in (estimates, estimates.whole) if x and x.estimated]
+    pairs = _own_limits(sides, only_on_heaps=independent or estimates.imputed)
+    parts = [] if independent else [each.covariance() for each in pairs or sides]
+    covariance = Covariance.stack(parts) if parts else None
+    stacked = second + (sides[0].estimate.size if len(sides) > 1 else 0)
     correlation, related = np.where(both, 0.0, np.nan), both & (first >= 0) & (second >= 0)
-    covariance = None if estimated is None or independent else (pairs or estimated).covariance()
     if covariance is not None:
-        correlation[related] = covariance.correlation(first[related], second[related])
+        correlation[related] = covariance.correlation(first[related], stacked[related])
 
     def se_of_sum(u: Floats, v: Floats) -> Floats:
         if covariance is None:
             return np.hypot(u, v) + correlation
-        return covariance.se_of_sum(first, second, u, v, correlation)
+        return covariance.se_of_sum(first, stacked, u, v, correlation)
 
     estimate, by_a, by_b = KINDS[kind](a.estimate, b.estimate)
     se, dof = se_of_sum(by_a * a.se, by_b * b.se), np.where(both, _dof(a, b), np.nan)
@@ -70,11 +72,22 @@ def contrast(
         Part(_gap(a.estimate, b.estimate), se_of_sum(a.se, -b.se), dof) if kind == "ratio" else None
     )
     found = Contrast(rows, span, gap and _ratio_parts(a, b, gap))
-    if pairs is None:
+    if not pairs:
         return found
-    own = both & (pairs.needed.take(first) | pairs.needed.take(second)) & ~rows.has(*_NO_ANSWER)
+    own = (
+        both
+        & (pairs[0].needed.take(first) | pairs[-1].needed.take(second))
+        & ~rows.has(*_NO_ANSWER)
+    )
     asked = Contrasts(first, second, correlation, dof, kind == "ratio")
     return _by_method(found, pairs, asked, own, estimates.imputed)
+
+
+def _own_limits(sides: Sequence[Estimated], only_on_heaps: bool) -> list[Pairs]:
+    """Return the method's own limits for each side, or none if no contrast takes them."""
+    found = [side.pairs(len(sides) > 1) if side.pairs else None for side in sides]
+    usable = [each for each in found if each and (each.suits_heaps or not only_on_heaps)]
+    return usable if len(usable) == len(sides) and any(x.needed.any() for x in usable) else []
 
 
 def _span(a: Sequence[Floats], b: Sequence[Floats], kind: str) -> Limits:
@@ -101,12 +114,14 @@ def _ratio_parts(a: Rows, b: Rows, gap: Part) -> RatioParts:
 
 
 def _by_method(
-    found: Contrast, pairs: Pairs, asked: Contrasts, own: Bools, imputed: bool
+    found: Contrast, sides: list[Pairs], asked: Contrasts, own: Bools, imputed: bool
 ) -> Contrast:
     """Put in the method's `own` limits."""
-    rows, ratio, (low, high) = found.rows, found.ratio, pairs.limits
-    is_open = own & np.isnan((low + high).take(asked.first) + (low + high).take(asked.second))
-    answers = _answers(pairs, asked, own & ~is_open)
+    rows, ratio, pairs, (low, high) = found.rows, found.ratio, sides[0], sides[-1].limits
+    is_open = own & np.isnan(
+        np.add(*pairs.limits).take(asked.first) + (low + high).take(asked.second)
+    )
+    answers = _answers(sides, asked, own & ~is_open)
     tested = Tested(answers.low, answers.high, answers.p_value)
     if ratio is not None:
         low, high = low.take(asked.second), high.take(asked.second)
@@ -129,13 +144,14 @@ def _by_method(
     return Contrast(rows, found.span, ratio, None if imputed else (own, tested))
 
 
-def _answers(pairs: Pairs, asked: Contrasts, wanted: Bools) -> ContrastLimits:
+def _answers(sides: list[Pairs], asked: Contrasts, wanted: Bools) -> ContrastLimits:
     """Ask the method for the `wanted` contrasts, a batch at a time. The others are NaN."""
     se, low, high, p_value = np.full((4, *wanted.shape), np.nan)
     answers = ContrastLimits(se, low, high, p_value, np.zeros(wanted.shape, bool))
     for batch in slices(wanted.size, error_curves.CURVES_AT_ONCE):
         chosen = batch.start + np.flatnonzero(wanted.ravel()[batch])
         if len(chosen):
-            for column, new in zip(answers, pairs.contrast(asked.take(chosen)), strict=True):
+            found = sides[0].contrast(asked.take(chosen), sides[-1])
+            for column, new in zip(answers, found, strict=True):
                 column.put(chosen, new)
     return answers

@@ -15,6 +15,7 @@ _NO_ANSWER = {
     "no_dof": ("no_variation", "outlier", "few_at_top"),
     "at_maximum": (),
     "undefined": (),
+    "missing_cell": ("no_dof",),
 }
 
 
@@ -37,6 +38,6 @@ def settle(found: Estimated) -> Interval:
         np.where(unanswered, np.nan, x) for x in (interval.se, interval.low, interval.high)
     )
     slack = ROUNDING * np.abs(estimate)
-    marks["open_limit"] = ~unanswered & (np.isnan(low) | np.isnan(high) | np.isnan(se))
+    marks["open_limit"] = ~unanswered & ~np.isnan(estimate) & np.isnan(low + high + se)
     marks["off_centre"] = (low > estimate + slack) | (high < estimate - slack)
     return replace(interval, se=se, low=low, high=high, flags=marks, dof=dof)

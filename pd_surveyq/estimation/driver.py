@@ -1,7 +1,8 @@
 """The one path of every call, in pandas and on Dask: read, estimate, measure, pool, lay out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import product, repeat
 from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,18 +15,22 @@ from pd_surveyq.design.columns.groups import Groups
 from pd_surveyq.design.metadata import describe
 from pd_surveyq.estimation import scales
 from pd_surveyq.estimation.arguments import Arguments
+from pd_surveyq.estimation.details import details
 from pd_surveyq.estimation.estimates import Estimates, estimate
 from pd_surveyq.estimation.outcomes import Outcome
 from pd_surveyq.estimation.pooling import Pooling
 from pd_surveyq.estimation.request import Request, Source
 from pd_surveyq.estimation.rows import Rows
+from pd_surveyq.estimation.standardized import check_standardized, warn_of_support
 from pd_surveyq.estimation.tasks import Task, plan
+from pd_surveyq.estimation.term_tests import terms_by_group, with_p_values
 from pd_surveyq.estimation.unused_options import warn_of_unused
 from pd_surveyq.estimation.wanted import Wanted
 from pd_surveyq.methods.method import Use
 from pd_surveyq.results import tidy
 from pd_surveyq.results.convert.dataset import to_xarray
-from pd_surveyq.statistics.statistic import Statistic, StatisticError
+from pd_surveyq.statistics.statistic import Statistic, StatisticError, Terms
+from pd_surveyq.variance.domain_sample import DomainSample
 
 Result: TypeAlias = pd.DataFrame | xr.Dataset
 _Measured = TypeVar("_Measured")
@@ -38,11 +43,15 @@ class Driver:
 
     request: Request
     tasks: list[Task]
+    with_whole: bool = False  # true to estimate all the groups of `between` together as well
+    _supports: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, request: Request, wanted: Wanted, *uses: Use) -> Self:
         """Plan the tasks. `uses` say what else the estimates are for, to tell unused options."""
         warn_of_unused(request, list(wanted), *uses)
+        for statistic, method in product(wanted if request.cells else (), request.methods):
+            check_standardized(statistic, method)
         return cls(request, plan(request, wanted))
 
     @property
@@ -71,6 +80,7 @@ class Driver:
                     measured = self._measure(outcome, places, groups, measure)
                     for (method, place), imputations in measured.items():
                         found[method][place].append(pool(imputations, groups))
+        warn_of_support(min(self._supports, default=1))
         return found
 
     def _measure(
@@ -84,15 +94,27 @@ class Driver:
         request, statistics = self.request, [self.tasks[place].statistic for place in places]
         imputed = len(request.survey.samples) * outcome.n_imputations > 1
         measured: dict[tuple[int, int], list[_Measured]] = {}
-        for data in request.samples(outcome, groups, statistics):
+
+        def run(statistic: Statistic, data: DomainSample | None, m: int, own: Groups) -> Estimates:
+            try:
+                found = estimate(statistic, data, request.methods[m], len(own), request.call)
+            except StatisticError as error:
+                where = self._place(outcome, own, error.group)
+                raise ValueError(f"{where}: {error}") from error.__cause__
+            return replace(found, imputed=imputed)
+
+        merged = groups.merged(len(request.keys[-1].levels)) if self.with_whole else None
+        wholes = (
+            repeat(None) if merged is None else request.samples(outcome, merged, statistics, groups)
+        )
+        for data, whole in zip(request.samples(outcome, groups, statistics), wholes, strict=False):
+            if data and data.standardization:
+                self._supports.append(data.standardization.support.min())
             for place, statistic in zip(places, statistics, strict=True):
-                for m, method in enumerate(request.methods):
-                    try:
-                        found = estimate(statistic, data, method, len(groups), request.call)
-                    except StatisticError as error:
-                        where = self._place(outcome, groups, error.group)
-                        raise ValueError(f"{where}: {error}") from error.__cause__
-                    found = replace(found, imputed=imputed)
+                for m in range(len(request.methods)):
+                    found = run(statistic, data, m, groups)
+                    if merged is not None:
+                        found = replace(found, whole=run(statistic, whole, m, merged))
                     measured.setdefault((m, place), []).append(measure(found, groups))
         return measured
 
@@ -115,7 +137,11 @@ class Driver:
         }
         blocks = [
             tidy.Block(
-                t.outcome.name, t.labels, self._estimators(t.statistic), t.statistic._borrows
+                t.outcome.name,
+                t.labels,
+                self._estimators(t.statistic),
+                t.statistic._borrows,
+                details(request, t),
             )
             for t in self.tasks
         ]
@@ -172,7 +198,15 @@ def tabulate(source: Source, columns: object, wanted: Wanted, call: Arguments) -
     request, scale = scales.apply(source.read(columns, call, others=wanted.columns), wanted)
     driver = Driver.of(request, wanted)
     layout = driver.layout()
-    found = driver.run(own_rows, lambda imputations, _: driver.pooling.rows(imputations))
-    result = laid_out(layout, found, "frame")
+
+    def measure(estimates: Estimates, groups: Groups) -> tuple[Rows, Terms | None]:
+        return own_rows(estimates, groups), terms_by_group(estimates)
+
+    def pool(imputations: list[tuple[Rows, Terms | None]], _: Groups) -> Rows:
+        rows, terms = [x[0] for x in imputations], [x[1] for x in imputations if x[1]]
+        pooled = driver.pooling.rows(rows)
+        return with_p_values(pooled, rows, terms, driver.pooling) if terms else pooled
+
+    result = laid_out(layout, driver.run(measure, pool), "frame")
     result = result if scale is None else scale.restore(result)
     return to_xarray(result) if call.output == "xarray" else result

@@ -9,6 +9,7 @@ from pd_surveyq.core.rules import as_rule
 from pd_surveyq.estimation.arguments import Arguments
 from pd_surveyq.estimation.conventions import settle
 from pd_surveyq.estimation.rows import Rows
+from pd_surveyq.estimation.standardized import with_standard
 from pd_surveyq.methods.doubts import DIAGNOSTICS
 from pd_surveyq.methods.method import Method
 from pd_surveyq.results import flags
@@ -24,6 +25,7 @@ class Estimates:
     rows: Rows
     estimated: Estimated | None = None  # None when every group is empty, or after pooling
     imputed: bool = False  # true for one of several imputations
+    whole: "Estimates | None" = None  # of all the groups of `between` together, if it is asked for
 
     def for_t_limits(self) -> Rows:
         """Return the rows for a step that will set estimate ± t·se, flagging those on heaps."""
@@ -53,7 +55,7 @@ def estimate(
         data = method._view(data)
         statistic._check(method, data.sample)
         settings = Settings(call.level, as_rule(call.rule), method, call.diagnostics)
-        found = statistic._estimate(data, settings)
+        found = with_standard(statistic._estimate(data, settings), settings)
         rows = _filled(rows, found)
     if call.diagnostics:
         absent = [name for name in DIAGNOSTICS if name not in rows.further]

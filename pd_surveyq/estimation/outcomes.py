@@ -154,8 +154,8 @@ def read_outcomes(
     count: Counter,
 ) -> list[Outcome]:
     """Resolve the `columns` argument."""
-    if given is ROWS:
-        return [ROWS]
+    if isinstance(given, Outcome):
+        return [given]
     if given is None:
         numeric = _numeric_columns(frame, design, keys, count)
         return [Outcome.of(frame, label, (label,)) for label in numeric]

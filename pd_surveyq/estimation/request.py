@@ -1,7 +1,7 @@
 """A call's arguments resolved against a frame: its design, columns, groups and methods."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Protocol
 
@@ -13,10 +13,12 @@ from pd_surveyq.core.domain_rows import DomainRows, Unsorted
 from pd_surveyq.core.domains import Domains
 from pd_surveyq.design.columns import count_numbers, groups, within
 from pd_surveyq.design.columns.groups import By, Groups, Key
+from pd_surveyq.design.columns.standard import Cells
 from pd_surveyq.design.columns.where import read_where
 from pd_surveyq.design.reading import SurveyFrame, read_survey
 from pd_surveyq.estimation.arguments import Arguments, read_methods, read_seed
 from pd_surveyq.estimation.outcomes import Outcome, read_others, read_outcomes
+from pd_surveyq.estimation.standardized import Composition
 from pd_surveyq.methods.method import Method
 from pd_surveyq.statistics import Statistic
 from pd_surveyq.variance.domain_sample import DomainSample
@@ -36,6 +38,7 @@ class Request:
     methods: list[Method]
     seed: int | None  # None when nothing is random
     kept: Bools  # the rows that are units and that `where` keeps, whatever their group
+    cells: Cells | None = field(default=None, kw_only=True)  # of the standard, if there is one
 
     _kind: ClassVar[type[DomainSample]] = DomainSample
 
@@ -46,16 +49,51 @@ class Request:
         return len(self.survey.samples) > 1 or any(len(each.labels) > 1 for each in variables)
 
     def samples(
-        self, outcome: Outcome, grouping: Groups, statistics: Sequence[Statistic]
+        self,
+        outcome: Outcome,
+        grouping: Groups,
+        statistics: Sequence[Statistic],
+        alike: Groups | None = None,
     ) -> Iterator[DomainSample | None]:
-        """Yield a column's domains in each imputation, or None where there are none."""
+        """Yield a column's domains in each imputation, or None where there are none.
+
+        A standard without shares takes them from the groups `alike`, by default the finest.
+        """
         arrange = Domains.sort if any(each._sorted for each in statistics) else Unsorted.find
-        for imputation in outcome.imputations():
+        alike = alike or (grouping if grouping.compared else self.groupings[0])
+        for number, imputation in enumerate(outcome.imputations()):
             values, others = imputation.read(self.survey.frame, self.kept)
             for sample in self.survey.samples:
-                rows = arrange(grouping.codes, len(grouping), values, sample.weights).beside(others)
-                pooled = partial(self._overall, outcome, sample, values) if self.keys else None
-                yield self._sample(outcome, sample, rows, pooled) if len(rows) else None
+                standard = self.cells and Composition.of(self.cells, alike, values, sample.weights)
+                codes = standard.codes(grouping) if standard else grouping.codes
+                rows: DomainRows = arrange(codes, len(grouping), values, sample.weights)
+                if not len(rows):
+                    yield None
+                    continue
+                rows, pooled = rows.beside(others), partial(self._overall, outcome, sample, values)
+                data = self._sample(
+                    outcome, sample, rows, pooled if self.keys or standard else None
+                )
+                data = replace(data, within=grouping.within.take(rows.groups), imputation=number)
+                if standard:
+                    rows, done = standard.apply(rows, grouping, values, sample.weights)
+                    data = replace(data, rows=rows, standardization=done)
+                yield data
+
+    def count_without_key(self, outcome: Outcome, keys: Sequence[Key]) -> int:
+        """Count the rows that have a value and a weight, but are in no group."""
+        lacking = [key.codes < 0 for key in keys if key.codes.min(initial=0) < 0]
+        if not lacking or not (rows := self.kept & np.any(lacking, axis=0)).any():
+            return 0
+        data = self.samples(outcome, Groups(rows - 1, np.zeros((1, 0), np.intp)), [])
+        return int(first.n.item()) if (first := next(data)) else 0
+
+    def check(self, statistics: Sequence[Statistic]) -> None:
+        """Refuse the statistics that this kind of frame cannot give."""
+
+    def dtype(self, label: Hashable) -> Any:
+        """Return a column's type."""
+        return self.survey.frame[label].dtype
 
     def column(self, label: Hashable) -> pd.Series | None:
         """Return a column that is in memory, or None."""
@@ -122,6 +160,7 @@ class InMemory:
                 filled = (frame[label].notna().to_numpy() & counted for label in outcome.labels)
                 outcome.warn_if_unimputed([rows.sum() for rows in filled])
         groupings = groups.groupings(keys, kept, call.by, fixed=between is not None)
-        return Request(
-            call, survey, outcomes, beside, keys, groupings, methods, seed if random else None, kept
-        )
+        standard = call.by.standard
+        cells = standard.cells(frame, kept & (survey.weights > 0)) if standard else None
+        found = call, survey, outcomes, beside, keys, groupings, methods, seed if random else None
+        return Request(*found, kept, cells=cells)

@@ -1,6 +1,7 @@
 """Ordered categories, dates and durations: as numbers for the engine, and back for the result."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -133,25 +134,29 @@ def apply(request: Request, wanted: Wanted) -> tuple[Request, Scale | None]:
     if not all(isinstance(each, Quantile) for each in wanted):  # the others need more than order
         return request, None
     labels = [label for outcome in request.outcomes for label in outcome.labels]
+    if (scale := find(request, labels)) is None:
+        return request, None
+    if isinstance(scale, _Categories) and request.call.rule not in _OBSERVED_RULES:
+        raise ValueError(
+            f"rule={request.call.rule!r} may fall between two values, and {labels[0]!r} holds "
+            f"ordered categories. Use one of {listing(_OBSERVED_RULES)}."
+        )
+    outcomes = [replace(outcome, encode=scale.encode) for outcome in request.outcomes]
+    return replace(request, outcomes=outcomes), scale
+
+
+def find(request: Request, labels: Sequence[Hashable]) -> Scale | None:
+    """Return the scale that some columns share, or None if they are numbers."""
     found = [column for column in map(request.column, labels) if column is not None]
     kinds = [kind_of(column) for column in found]
     if all(kind is None for kind in kinds):
-        return request, None
+        return None
     if not all(type(kind) is type(kinds[0]) and kind == kinds[0] for kind in kinds):
         raise ValueError(
             f"The columns {listing(labels)} hold different kinds of value, and a result's "
             "estimates have one type. Ask for each kind in a call of its own."
         )
-    scale: Scale
     if isinstance(kinds[0], pd.CategoricalDtype):
-        if request.call.rule not in _OBSERVED_RULES:
-            raise ValueError(
-                f"rule={request.call.rule!r} may fall between two values, and {labels[0]!r} holds "
-                f"ordered categories. Use one of {listing(_OBSERVED_RULES)}."
-            )
-        scale = _Categories(kinds[0])
-    else:
-        first, *others = map(_times, found)
-        scale = _Times(first.append(others).dropna().unique().sort_values())
-    outcomes = [replace(outcome, encode=scale.encode) for outcome in request.outcomes]
-    return replace(request, outcomes=outcomes), scale
+        return _Categories(kinds[0])
+    first, *others = map(_times, found)
+    return _Times(first.append(others).dropna().unique().sort_values())

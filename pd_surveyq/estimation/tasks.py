@@ -5,11 +5,13 @@ from functools import singledispatch
 from typing import Any
 
 from pd_surveyq.design.columns.precision import as_typed
-from pd_surveyq.estimation import categories
+from pd_surveyq.estimation import categories, scales
 from pd_surveyq.estimation.outcomes import Outcome
 from pd_surveyq.estimation.request import Request
 from pd_surveyq.estimation.wanted import Wanted
+from pd_surveyq.statistics.for_tests import ByType, Rank
 from pd_surveyq.statistics.proportion import Proportion
+from pd_surveyq.statistics.regression import Regression
 from pd_surveyq.statistics.share import Share
 from pd_surveyq.statistics.statistic import Statistic
 
@@ -58,3 +60,19 @@ def _(statistic: Share, outcome: Outcome, request: Request) -> tuple[Statistic, 
 def _(statistic: Proportion, outcome: Outcome, request: Request) -> tuple[Statistic, Outcome]:
     found = categories.find(request, outcome)
     return Proportion(found), replace(outcome, encode=categories.encoder(found))
+
+
+@prepare.register
+def _(statistic: Rank, outcome: Outcome, request: Request) -> tuple[Statistic, Outcome]:
+    """Ranks need only an order, which dates and ordered categories have too."""
+    if isinstance(statistic, ByType) and request.dtype(outcome.labels[0]).kind not in "fiumM":
+        return prepare(Proportion(), outcome, request)
+    scale = scales.find(request, outcome.labels)
+    return Rank(), outcome if scale is None else replace(outcome, encode=scale.encode)
+
+
+@prepare.register
+def _(statistic: Regression, outcome: Outcome, request: Request) -> tuple[Statistic, Outcome]:
+    from pd_surveyq.estimation.formulas.binding import bind  # on use, for a quick first import
+
+    return bind(statistic, outcome, request)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import groupby
@@ -15,6 +15,7 @@ from pd_surveyq.design.columns.groups import By
 from pd_surveyq.errors import listing, nearest, warn
 from pd_surveyq.estimation.arguments import read_numbers, read_q
 from pd_surveyq.statistics import STATISTICS, Statistic
+from pd_surveyq.statistics.for_tests import ByType, Rank
 from pd_surveyq.statistics.function import Function
 from pd_surveyq.statistics.quantile import Quantile
 from pd_surveyq.statistics.share import Share
@@ -60,13 +61,18 @@ class Wanted:
         return cls([Asked(share, {"at": share.at})])
 
     @classmethod
-    def statistics(cls, given: object) -> Self:
-        """Read the argument `statistics`."""
+    def for_tests(cls, given: object) -> Self:
+        """Read the `statistic` of a test. By default each column's type decides."""
+        return cls.statistics(ByType() if given is None else given, {"rank": Rank()})
+
+    @classmethod
+    def statistics(cls, given: object, more: Mapping[str, Statistic] = {}) -> Self:
+        """Read the argument `statistics`. A call may know `more` names than the others."""
         several = isinstance(given, Iterable) and not isinstance(given, str)
         items = list(given) if several else [given]  # type: ignore[call-overload]
         if not items:
             raise ValueError("statistics is empty. Name one, such as 'mean'.")
-        read = [_read_statistic(item) for item in items]
+        read = [_read_statistic(item, {**STATISTICS, **more}) for item in items]
         pairs = zip(items, read, strict=True)
         return cls._named(read, [str(item if isinstance(item, str) else s) for item, s in pairs])
 
@@ -112,7 +118,7 @@ def percentile_name(q: float) -> str:
     return "median" if q == 0.5 else f"p{np.format_float_positional(round(100 * q, 12), trim='-')}"
 
 
-def _read_statistic(given: object) -> Statistic | float:
+def _read_statistic(given: object, named: Mapping[str, Statistic]) -> Statistic | float:
     """Return the statistic, or a quantile's q."""
     if isinstance(given, Statistic):
         return given
@@ -121,13 +127,13 @@ def _read_statistic(given: object) -> Statistic | float:
     if callable(given):
         return Function(given)
     if isinstance(given, str):
-        if given in STATISTICS:
-            return STATISTICS[given]
+        if given in named:
+            return named[given]
         if given == "median":
             return 0.5
         if re.fullmatch(r"p\d+(\.\d+)?", given) and float(given[1:]) <= 100:
             return float(Decimal(given[1:]) / 100)
-    names = [*STATISTICS, "median"]
+    names = [*named, "median"]
     raise ValueError(
         f"Unknown statistic {given!r}.{nearest(given, names)} The names are "
         f"{listing(names, len(names))}, and percentiles from 'p0' to 'p100', such as 'p2.5'."

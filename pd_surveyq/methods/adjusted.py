@@ -103,9 +103,9 @@ class Adjusted(Method):
             return _error(points).covariance()
         return ShareError(points.data, _cuts(points)).covariance()
 
-    def _pairs(self, quantiles: Quantiles, interval: Interval) -> Pairs | None:
+    def _pairs(self, quantiles: Quantiles, interval: Interval, always: bool) -> Pairs | None:
         assert isinstance(interval, _Adjusted)
-        if not interval.tied.any():
+        if not always and not interval.tied.any():
             return None
         return CarriedPairs(
             needed=interval.tied,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy
@@ -124,10 +125,10 @@ class BootstrapPairs(Pairs):
     shares: Replicated | None  # F̂ at the estimates, for BCa
     suits_heaps: bool = False
 
-    def contrast(self, asked: Contrasts) -> ContrastLimits:
-        both = np.array([asked.first, asked.second])
-        a, b = self.quantiles.estimate.take(both)
-        first, second = np.swapaxes(self._columns(_spread_out(self.replicated), both), 0, 1)
+    def contrast(self, asked: Contrasts, other: Self) -> ContrastLimits:
+        sides = (self, asked.first), (other, asked.second)
+        a, b = (side.quantiles.estimate.take(places) for side, places in sides)
+        first, second = (_columns(_spread_out(side.replicated), x) for side, x in sides)
         pair, count = Pair(first.T, second.T), len(first)
         values = (pair.ratio(b) if asked.ratio else pair.difference()).values.T
         values = np.where(np.isnan(first + second), np.nan, values.clip(-1e300, 1e300))
@@ -135,12 +136,11 @@ class BootstrapPairs(Pairs):
         reached = np.array([_share_at(values, null), 1 - _share_at(-values, -null)])
         if self.shares is not None:
             # The contrast's linear part, from those of the two quantiles.
-            slope = divide(np.sqrt(self.replicated.variance()), np.sqrt(self.shares.variance()), 0)
+            slopes, shares = zip(*(side._linear_parts(x) for side, x in sides), strict=True)
             by = np.array([divide(1, b), divide(-a, b * b)]) if asked.ratio else [[1], [-1]]
-            linear = (self._columns(self.shares.values, both) * slope.take(both) * by).sum(axis=1)
-            acceleration = _acceleration(
-                divide(linear, np.abs(slope.take(both) * by).sum(axis=0), 0)
-            )
+            factors = np.array(slopes) * by
+            linear = (np.stack(shares, axis=1) * factors).sum(axis=1)
+            acceleration = _acceleration(divide(linear, np.abs(factors).sum(axis=0), 0))
             bias = _bias(values, divide(a, b) if asked.ratio else a - b)
             tails = _moved(tails, bias, acceleration)
             z = scipy.special.ndtri(reached.clip(1e-12, 1 - 1e-12)) - bias
@@ -151,9 +151,15 @@ class BootstrapPairs(Pairs):
             unknown, *_percentiles(values, tails), p_value, np.zeros(len(a), bool)
         )
 
-    @staticmethod
-    def _columns(values: Floats, places: Ints) -> Floats:
-        return values.reshape(len(values), -1)[:, places]
+    def _linear_parts(self, places: Ints) -> tuple[Floats, Floats]:
+        """Return some quantiles' slopes by F̂, and F̂ at them in each replicate."""
+        assert self.shares is not None
+        slope = divide(np.sqrt(self.replicated.variance()), np.sqrt(self.shares.variance()), 0)
+        return slope.take(places), _columns(self.shares.values, places)
+
+
+def _columns(values: Floats, places: Ints) -> Floats:
+    return values.reshape(len(values), -1)[:, places]
 
 
 def _share_at(values: Floats, point: float) -> Floats:

@@ -49,8 +49,11 @@ class Method(Options, ABC):
             return interval.replicated.covariance()
         return ShareError(points.data, points.values).covariance()
 
-    def _pairs(self, quantiles: Quantiles, interval: Interval) -> Pairs | None:
-        """Return the method's own limits for gaps and ratios, or None for the delta method's."""
+    def _pairs(self, quantiles: Quantiles, interval: Interval, always: bool) -> Pairs | None:
+        """Return the method's own limits for gaps and ratios, or None for the delta method's.
+
+        With `always` it returns them even if no estimate needs them, since its partner may.
+        """
         return None
 
     def _follows_rule(self) -> bool:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,8 +54,8 @@ class Pairs(ABC):
     suits_heaps: bool  # true when the limits hold their level on heaped values
 
     @abstractmethod
-    def contrast(self, asked: Contrasts) -> ContrastLimits:
-        """Return the limits of a batch of contrasts."""
+    def contrast(self, asked: Contrasts, other: Self) -> ContrastLimits:
+        """Return the limits of a batch of contrasts. Their second estimates are `other`'s."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,10 +69,13 @@ class CarriedPairs(Pairs):
     errors: QuantileErrors
     suits_heaps: bool = True
 
-    def contrast(self, asked: Contrasts) -> ContrastLimits:
-        both = self.errors.curves(np.concatenate([asked.first, asked.second]))
-        curves = both[: len(asked.first)], both[len(asked.first) :]
-        found = self._summaries(curves, asked)
+    def contrast(self, asked: Contrasts, other: Self) -> ContrastLimits:
+        if other is self:
+            both = self.errors.curves(np.concatenate([asked.first, asked.second]))
+            curves = both[: len(asked.first)], both[len(asked.first) :]
+        else:
+            curves = self.errors.curves(asked.first), other.errors.curves(asked.second)
+        found = other._summaries(curves, asked)
         stuck = (found.low == found.high) | (is_flat(curves[0]) & is_flat(curves[1]))
         if stuck.any():
             # Whatever the shares do, nothing says that the two would leave their heaps together.
@@ -80,13 +83,13 @@ class CarriedPairs(Pairs):
             again = again._replace(correlation=again.correlation.clip(max=0))
             wider = (
                 self._widened(curves[0][stuck], again.first),
-                self._widened(curves[1][stuck], again.second),
+                other._widened(curves[1][stuck], again.second),
             )
-            for column, new in zip(found, self._summaries(wider, again), strict=True):
+            for column, new in zip(found, other._summaries(wider, again), strict=True):
                 column[stuck] = new
-        top = top_coded(self.errors.quantiles)
+        first, second = (top_coded(each.errors.quantiles) for each in (self, other))
         widened = stuck & (found.low < found.high)
-        return found._replace(heaped=widened | top.take(asked.first) | top.take(asked.second))
+        return found._replace(heaped=widened | first.take(asked.first) | second.take(asked.second))
 
     def _widened(self, curves: Floats, places: Ints) -> Floats:
         below, above, _ = neighbours(self.errors.quantiles)
@@ -99,6 +102,8 @@ class CarriedPairs(Pairs):
         return stretched(curves, estimate, down, up)
 
     def _summaries(self, curves: Limits, asked: Contrasts) -> ContrastLimits:
+        """Sum up the contrasts whose second estimates are these."""
+
         def summary(part: slice) -> ContrastLimits:
             chosen = asked.take(np.arange(part.start, part.stop))
             return self._summary((curves[0][part], curves[1][part]), chosen)

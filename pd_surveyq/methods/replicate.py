@@ -118,7 +118,7 @@ class Replicate(SchemeMethod):
             limits = BOOTSTRAP_LIMITS[self.interval](quantiles, source, replicated)
         flags = {
             "empty_replicates": replicated.has_empty,
-            "inconsistent_method": np.array(replicates.inconsistent or _too_damped(replicates)),
+            "inconsistent_method": np.array(is_inconsistent(replicates)),
         }
         if (
             quantiles.data.sample.only_replicates
@@ -130,7 +130,7 @@ class Replicate(SchemeMethod):
         low, high = limits
         return Interval(se, low, high, flags, replicated=replicated, diagnostics=extra)
 
-    def _pairs(self, quantiles: Quantiles, interval: Interval) -> Pairs | None:
+    def _pairs(self, quantiles: Quantiles, interval: Interval, always: bool) -> Pairs | None:
         if self.interval not in ("percentile", "bca") or interval.replicated is None:
             return None
         bca = self.interval == "bca"
@@ -172,6 +172,11 @@ class Replicate(SchemeMethod):
             )
         self._source(shares.data)
         return with_share_limits(shares, share_error(shares, self._scheme), shares.share, "wald")
+
+
+def is_inconsistent(replicates: Replicates) -> bool:
+    """Tell whether a quantile in each of these replicates gives a wrong variance."""
+    return replicates.inconsistent or _too_damped(replicates)
 
 
 def _too_damped(replicates: Replicates) -> bool:

@@ -180,11 +180,11 @@ class Woodruff(SchemeMethod):
             return points.error(self._scheme, points.pooled).covariance()
         return super()._covariance(points, interval)
 
-    def _pairs(self, quantiles: Quantiles, interval: Interval) -> Pairs | None:
+    def _pairs(self, quantiles: Quantiles, interval: Interval, always: bool) -> Pairs | None:
         if not self._follows_rule() or self.kind == "longer-half" or self.se_level is not None:
             return None  # the user asked for this se
         tied = quantiles.pooled | quantiles.tied_between(interval.low, interval.high)
-        if not tied.any():
+        if not always and not tied.any():
             return None
         error = self._error(quantiles, tied)
         shares = with_share_limits(quantiles, error, quantiles.q, self.interval)

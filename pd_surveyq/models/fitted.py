@@ -85,8 +85,12 @@ class Fitted:
         """Return the covariances between all domains and quantiles."""
         if self.replicated is not None:
             return self.replicated.covariance()
-        influences = np.zeros((len(self.models), len(self.models[0][0].estimate), len(self.data.rows.rows)))
+        influences = np.zeros(
+            (len(self.models), len(self.models[0][0].estimate), len(self.data.rows.rows))
+        )
         for own, by_domain in zip(influences, self.models, strict=True):
-            for domain, each, total in zip(self.domains, by_domain, self.data.rows.totals, strict=True):
+            for domain, each, total in zip(
+                self.domains, by_domain, self.data.rows.totals, strict=True
+            ):
                 own[:, domain.places] = each.slopes @ domain.basis.z.T * (each.scores() / total)
         return self.data.linearization.covariance(list(np.concatenate(influences)))

@@ -3,12 +3,23 @@
 import math
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats, Ints
 from pd_surveyq.core.matrices import tiles
 from pd_surveyq.core.threads import map_threads
+
+
+class Coefficient(NamedTuple):
+    """What one column of the matrix is called."""
+
+    term: str  # `formulaic`'s name: `sex[T.Male]:age`
+    number: int  # of the formula's term; a term's coefficients are tested together
+    variable: str  # `sex × age`
+    level: str  # `Male × age`, or nothing where every factor is a plain number
+    reference: str  # `Female`, for the categories of one variable
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ MEANINGS = {
     "certainty_only": "Seen only in certainty clusters, which show no sampling error.",
     "few_clusters": "Rests on few clusters, so the interval may be too short.",
     "heaped": "Many values are tied near the estimate, so the interval may be too short.",
-    "empty_replicates": "Some replicates have no weight here and were left out.",
+    "empty_replicates": "Some replicates have no weight here, or in a cell of the standard.",
     "inconsistent_method": "This variance estimator is not consistent for a quantile.",
     "undefined": "The statistic has no value here, as when a total is not above zero.",
     "no_variation": "The values do not vary, so the sample shows no sampling error.",
@@ -23,6 +23,12 @@ MEANINGS = {
     "open_bin": "The quantile lies in an open end bin, and the estimate is that bin's edge.",
     "zero_denominator": "The ratio's denominator is zero, or may be.",
     "off_centre": "The interval does not hold its own estimate.",
+    "missing_cell": "The group has no row in some cell of the standard.",
+    "thin_cells": "The standard's cells hold few rows here, so the interval may be too short.",
+    "undetermined": "The rows do not determine this coefficient.",
+    "separation": "The predictors separate the outcome, so this coefficient is infinite.",
+    "no_convergence": "The fit did not converge, in the sample or in some replicate.",
+    "few_events": "Rests on few events, so the interval may be too short.",
 }
 _BITS = {code: 1 << place for place, code in enumerate(MEANINGS)}
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,9 @@ from pd_surveyq.design.columns.groups import By, Key, key_values, result_bytes
 from pd_surveyq.results import flags
 from pd_surveyq.results.convert.dataset import to_xarray
 from pd_surveyq.results.frames.assemble import frame_of, text
-from pd_surveyq.results.frames.structure import FORMAT_VERSION
-from pd_surveyq.results.words.advice import warn_of_rows
+from pd_surveyq.results.frames.origin import DETAILS
+from pd_surveyq.results.frames.structure import FORMAT_VERSION, TEST_MEASURES
+from pd_surveyq.results.words.advice import warn_of_rows, warn_of_tests
 
 MEASURES = (
     *("estimate", "se", "variance", "ci_low", "ci_high", "ci_level", "cv"),
@@ -38,6 +39,7 @@ class Block:
     labels: Mapping[str, Any]  # such as "q" or "category", each with a value for each point
     estimators: list[str]  # what each method is called here
     adjustable: bool = True  # true when "adjusted" can fill a missing se
+    details: Mapping[str, Any] = field(default_factory=dict)  # as `origin.DETAILS` lists them
 
     def __len__(self) -> int:
         return len(next(iter(self.labels.values())))
@@ -112,6 +114,21 @@ class Layout:
             "estimator": estimators.take(block * len(self.methods) + method),
         }
 
+    def details(self) -> dict[Hashable, Any]:
+        """Return the columns that say how the rows were made. A key of the same name wins."""
+        given = {name for block in self.blocks for name in block.details}
+        given -= {key.name for key in self.keys}
+        if not given:
+            return {}
+        point = np.broadcast_to(np.arange(self.shape[1])[:, None], self.shape).ravel()
+
+        def by_point(name: str) -> Any:
+            own = ((block.details.get(name, DETAILS[name]), len(block)) for block in self.blocks)
+            values = [v for x, size in own for v in (x if isinstance(x, list) else [x] * size)]
+            return text(values) if DETAILS[name] == "" else np.array(values)
+
+        return {name: by_point(name).take(point) for name in DETAILS if name in given}
+
 
 def _joined(blocks: list[Block], name: str) -> Any:
     """Join one label of all blocks. It is missing in those that lack it."""
@@ -136,7 +153,7 @@ def one_below_another(parts: list[_Arrays]) -> _Arrays:
 
 
 def _or_missing(rows: _Arrays, name: str) -> NDArray[Any]:
-    return rows[name] if name in rows else np.full(rows["estimate"].shape, np.nan)
+    return rows[name] if name in rows else np.full(rows["flag"].shape, np.nan)
 
 
 def result(
@@ -146,15 +163,9 @@ def result(
 
     `constants` are further columns of one value, which follow `flag`.
     """
-    further = [
-        name
-        for each in zip(*rows, strict=True)
-        for found in each
-        for name in found
-        if name not in MEASURES
-    ]
-    further = list(dict.fromkeys(further))
-    layout.check_names([*constants, *further])
+    each_block = (found for each in zip(*rows, strict=True) for found in each)
+    names = list(dict.fromkeys(name for found in each_block for name in found))
+    layout.check_names([*constants, *names])
     order = layout.order()
 
     def gather(name: str) -> NDArray[Any]:
@@ -163,18 +174,23 @@ def result(
         cube = np.dstack([np.hstack([_or_missing(found, name) for found in each]) for each in rows])
         return (cube[order] if layout.by.margins else cube).ravel()
 
-    data = {name: gather(name) for name in MEASURES if name not in ("variance", "cv")}
-    data["variance"] = data["se"] ** 2
-    data["cv"] = divide(data["se"], np.abs(data["estimate"]))
-    warn_of_rows(data["se"], data["flag"], layout.methods, _adjustable(layout, data))
-    codes, distinct = compact(data["flag"], 1 << len(flags.MEANINGS))
+    data: dict[str, Any] = {name: gather(name) for name in names}
+    if "estimate" in data:
+        data["variance"] = data["se"] ** 2
+        data["cv"] = divide(data["se"], np.abs(data["estimate"]))
+        warn_of_rows(data["se"], data["flag"], layout.methods, _adjustable(layout, data))
+        measures: Sequence[str] = MEASURES
+    else:
+        warn_of_tests(data["p_value"], data["flag"])
+        data["test"], measures = text(data["test"].tolist()), TEST_MEASURES
+    codes, distinct = compact(data["flag"], int(data["flag"].max(initial=0)) + 1)
     data["flag"] = text([flags.spell(bits) for bits in distinct.tolist()] or ["ok"]).take(codes)
     everywhere = np.zeros(len(codes), np.intp)
     table = layout.labels()
-    table.update((name, data[name]) for name in MEASURES)
+    table.update((name, data.pop(name)) for name in measures)
     table.update((name, text([value]).take(everywhere)) for name, value in constants.items())
-    table.update((name, gather(name)) for name in further)
-    frame = frame_of(table)
+    table.update(data.items())
+    frame = frame_of(table | layout.details())
     frame.attrs = {"surveyq_result": FORMAT_VERSION, **layout.attrs}
     if isinstance(layout.by.margins, str):
         frame.attrs["margins"] = layout.by.margins

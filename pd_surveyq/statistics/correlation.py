@@ -43,7 +43,7 @@ class Correlation(Smooth):
     >>> result = df.surveyq.design().surveyq.estimate("bmi", sq.Correlation("age"))
     >>> result[["estimate", "ci_low", "ci_high"]].round(2)
        estimate  ci_low  ci_high
-    0      0.84    0.74     0.91
+    0      0.84    0.72     0.91
     """
 
     name: ClassVar[str] = "correlation"

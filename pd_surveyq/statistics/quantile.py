@@ -35,6 +35,9 @@ class Quantile(OnDistribution):
         interpolated = quantiles.pooled & method._follows_rule()
         interval = _within_bins(quantiles, with_doubts(quantiles, given, method, ~interpolated))
         found = estimated(quantiles, quantiles.estimate, given, interval, settings)
+        if not settings.recompute:  # it is F̂'s, and a quantile falls as F̂ rises
+            of_shares = found.covariance
+            found = replace(found, covariance=lambda: of_shares().negated())
         if data.sample.census:
             return found
         smooth = method._follows_rule() and isinstance(settings.rule, Binned)

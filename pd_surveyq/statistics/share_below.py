@@ -175,7 +175,8 @@ class _Rates:
         """Find the threshold and the rate again in each replicate."""
         require_room(len(replication.replicates), self.estimate.size, copies=9)
         own = self.quantiles
-        found = own.data.quantiles_in(replication.replicates, own.rule, own.q, own.estimate)
+        unchanged = own.data.replication(self.settings.scheme) or replication  # by any standard
+        found = own.data.quantiles_in(unchanged.replicates, own.rule, own.q, own.estimate)
         cuts = self._cuts(found.values[:, self.whose, 0])
         return replication.of(self.estimate, *replication.shares_at_own(cuts))
 

@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
 
-from pd_surveyq.core.arrays import Bools, Floats
+from pd_surveyq.core.arrays import Bools, Floats, Ints
 from pd_surveyq.core.rules import Rule
 from pd_surveyq.errors import DesignError
 from pd_surveyq.methods.adjusted import Adjusted
@@ -66,6 +66,14 @@ class Settings:
         return isinstance(self.method, Adjusted)
 
 
+class Terms(NamedTuple):
+    """What it takes to test that estimates are 0, one by one and in sets."""
+
+    sets: list[Ints]  # places among the k estimates
+    covariance: Floats  # (domains, k, k)
+    t: Floats  # (domains, k) the least critical value at which the limits would hold 0
+
+
 @dataclass(frozen=True)
 class Estimated:
     """A statistic's k estimates in every domain, with their errors. Arrays are (domains, k)."""
@@ -76,8 +84,9 @@ class Estimated:
     covariance: Callable[[], Covariance]  # it gives the correlations, and `interval.se` the scale
     limit_rule: LimitRule = field(default_factory=LimitRule)  # for pooled imputations
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # more for the result
-    pairs: Callable[[], Pairs | None] | None = None  # its own limits for contrasts
+    pairs: Callable[[bool], Pairs | None] | None = None  # as `Method._pairs` gives them
     in_steps: Callable[[], Bools] | None = None  # marks the errors that ± t·se does not fit
+    terms: Terms | None = None  # of a model
 
 
 @dataclass(frozen=True)
@@ -107,12 +116,20 @@ class Statistic(Options, ABC):
         return False
 
     @property
+    def _can_be_standardized(self) -> bool:
+        return not self._is_sum
+
+    @property
     def _counts(self) -> tuple[str, ...]:
         """Those of its further columns that count rows, and are 0 in an empty group."""
         return ()
 
     def _labels(self) -> dict[str, Any]:
         """Return the result's columns that the data label its estimates with, k values in each."""
+        return {}
+
+    def _details(self) -> dict[str, Any]:
+        """Return what a table needs to describe them: one value, or a list of k, by name."""
         return {}
 
     @abstractmethod

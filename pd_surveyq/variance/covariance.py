@@ -70,6 +70,10 @@ class Covariance:
         join = scipy.sparse.vstack if scipy.sparse.issparse(self.matrix) else np.vstack
         return replace(self, matrix=join([part.matrix for part in parts]))
 
+    def negated(self) -> Self:
+        """Return that of the same estimates with their signs turned, which matters in a stack."""
+        return replace(self, matrix=-self.matrix)
+
     def covariance(self, first: Ints, second: Ints) -> Floats:
         """Return the covariance of each pair of estimates."""
         result, rest = np.empty(len(first)), np.arange(len(first))

@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, Ints, sum_by
+from pd_surveyq.core.arrays import Bools, Floats, Ints, count_distinct, sum_by
 from pd_surveyq.core.cdf import GroupedCDF
 from pd_surveyq.core.domain_rows import DomainRows
 from pd_surveyq.core.domains import Domains
@@ -18,6 +18,7 @@ from pd_surveyq.variance.quantile_search import replicate_quantiles
 from pd_surveyq.variance.replicate_weights import Replicates
 from pd_surveyq.variance.replication import Replicated, Replication
 from pd_surveyq.variance.sample import Sample
+from pd_surveyq.variance.standardization import Standardization, StandardizedReplicates
 
 
 class MakesReplicates(Protocol):
@@ -40,6 +41,9 @@ class DomainSample:
     seed: int
     pooled: "Callable[[], DomainSample] | None" = None  # reads the call's rows as one domain
     resolution: float = 1e-12  # values this close, relatively, are equal: more for float32
+    imputation: int = 0  # which of a column's plausible values the rows hold
+    within: Ints | None = None  # (domains,) numbers the sets of domains that are compared
+    standardization: Standardization | None = None  # which the rows' weights have had
     _replications: dict[MakesReplicates | None, Replication | None] = field(default_factory=dict)
 
     _linearization: ClassVar[type[Linearization]] = Linearization
@@ -67,12 +71,14 @@ class DomainSample:
     @cached_property
     def linearization(self) -> Linearization:
         """The source of variance that uses strata, clusters and the fpc."""
-        return self._linearization(self.sample, self.rows)
+        return self._linearization(self.sample, self.rows, standardization=self.standardization)
 
     def replication(self, scheme: MakesReplicates | None = None) -> Replication | None:
         """Return the scheme's replicates, else the design's, or None if it has none."""
         if scheme not in self._replications:
             made = scheme.generate(self.sample, self.seed) if scheme else self.sample.replicates
+            if made and self.standardization:
+                made = StandardizedReplicates(made, self.standardization, len(self.sample.weights))
             self._replications[scheme] = self._replication(made, self.rows) if made else None
         return self._replications[scheme]
 
@@ -132,6 +138,24 @@ class DomainSample:
         if self.sample.only_replicates:
             return np.minimum(len(self.sample.replicates or ()), self.n) - 1.0
         return (self.n_clusters - self.members.n_strata()[:, None]).astype(float)
+
+    def dof_together(self, sets: Ints, size: int) -> Floats:
+        """Return the same for sets of domains, each taken as one. `sets` numbers each domain's."""
+        n, parts = sum_by(sets, self.rows.sizes, size), self.members
+        if self.given_dof is not None:
+            return np.full(size, float(self.given_dof))
+        if self.sample.only_replicates:
+            return np.minimum(len(self.sample.replicates or ()), n) - 1.0
+        if parts.stage.clustered:
+            n = count_distinct(sets.take(parts.domain), size, parts.unit) * 1.0
+        return n - count_distinct(sets.take(parts.part_domain), size, parts.part_stratum)
+
+    def share_no_stratum(self, sets: Ints, size: int) -> Bools:
+        """Mark the sets whose domains are independent, since each has its strata to itself."""
+        if self.sample.calibration is not None:
+            return np.zeros(size, bool)
+        owner, strata = sets.take(self.members.part_domain), self.members.part_stratum
+        return np.asarray(count_distinct(owner, size, strata) == np.bincount(owner, minlength=size))
 
     @property
     def spare(self) -> Floats:

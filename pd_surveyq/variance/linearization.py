@@ -6,7 +6,7 @@ variance of its units' totals z of weight × influence, Σ_h (1 − f_h)·n_h/(n
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ from pd_surveyq.variance.members import Members
 from pd_surveyq.variance.residuals import CalibratedKernel, MarginSums, Residuals
 from pd_surveyq.variance.sample import Sample
 from pd_surveyq.variance.stage import Stage
+from pd_surveyq.variance.standardization import Standardization
 
 Influence = RowFunction | Floats  # a function of the columns, or one number for each row
 
@@ -38,6 +39,7 @@ class Linearization:
 
     sample: Sample
     domains: DomainRows
+    standardization: Standardization | None = field(default=None, kw_only=True)
 
     @cached_property
     def members(self) -> tuple[Members, ...]:
@@ -46,6 +48,13 @@ class Linearization:
 
     def weighted(self, influence: Influence) -> Callable[[Batch], Floats]:
         """Return a function from a batch to its rows' weight × influence."""
+        terms = self._weighted(influence)
+        if self.standardization is None:
+            return terms
+        centred = self.standardization.centred(terms(self.domains.whole))
+        return lambda batch: centred[batch.rows].copy()
+
+    def _weighted(self, influence: Influence) -> Callable[[Batch], Floats]:
         if isinstance(influence, RowFunction):
             return self.domains.weighted(influence)
         return lambda batch: self.domains.weights[batch.rows] * influence[batch.rows]

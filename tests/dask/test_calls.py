@@ -85,7 +85,9 @@ def test_what_needs_the_rows_in_memory_is_refused_by_name(frames, keywords, name
         frames[1].surveyq.median_se("y", **keywords)
 
 
-@pytest.mark.parametrize("name", ["quantile_cov", "add_replicates", "poststratify", "allocate"])
+@pytest.mark.parametrize(
+    "name", ["standardize", "qcut", "add_replicates", "poststratify", "allocate"]
+)
 def test_the_other_steps_are_refused_by_name(frames, name):
     with pytest.raises(NotImplementedError, match=rf"^{name}\(\) .*compute\(\)"):
         getattr(frames[1].surveyq, name)("y")

@@ -134,6 +134,6 @@ def test_a_gap_averages_over_lonely_strata(clusters):
 
 def test_statistics_of_two_columns_and_their_covariances(frames):
     frames = [frame.assign(x=(frame["y"] % 3 - 1).mask(frame["psu"] == 1)) for frame in frames]
-    asked = ["sd", sq.Ratio("x"), sq.Correlation("x"), "low-pay", "size"]
+    asked = ["sd", sq.Ratio("x"), sq.Correlation("x"), "low-pay", "size", "median"]
     assert_same(frames, lambda df: df.surveyq.estimate("y", asked, by="half", diagnostics=True))
     assert_same(frames, lambda df: df.surveyq.estimate_cov(["y", "x"], asked, by="half"))

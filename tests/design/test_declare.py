@@ -226,19 +226,19 @@ def test_replicates_that_do_not_fit_the_weight_draw_one_warning_in_each_call(mis
 
 
 @pytest.mark.parametrize(
-    ("name", "column", "weights", "pattern"),
+    ("name", "column", "weights", "pattern", "kind"),
     [
-        ("acs_persons", "AGEP", "PWGTP", r"PWGTP\d+"),
-        ("acs_wa_housing", "HINCP", "WGTP", r"wgtp\d+"),
-        ("nhanes2_brr", "height", "finalwgt", r"brr_\d+"),
-        ("nhanes2_jk", "height", "finalwgt", r"jkw_\d+"),
-        ("nmihs", "birth_weight", "finalwgt", r"bsrw\d+"),
-        ("piaac_jpn", "EARNHR", "SPFWT0", r"SPFWT\d+"),
-        ("recs_2015", "TOTALDOL", "NWEIGHT", r"BRRWT\d+"),
+        ("acs_persons", "AGEP", "PWGTP", r"PWGTP\d+", "sdr"),
+        ("acs_wa_housing", "HINCP", "WGTP", r"wgtp\d+", "sdr"),
+        ("nhanes2_brr", "height", "finalwgt", r"brr_\d+", "brr"),
+        ("nhanes2_jk", "height", "finalwgt", r"jkw_\d+", "jk2"),
+        ("nmihs", "birth_weight", "finalwgt", r"bsrw\d+", "bootstrap"),
+        ("piaac_jpn", "EARNHR", "SPFWT0", r"SPFWT\d+", "jk2"),
+        ("recs_2015", "TOTALDOL", "NWEIGHT", r"BRRWT\d+", "sdr"),  # Fay's 0.5 has this scale
     ],
 )
-def test_published_replicates_draw_no_warning(shared, name, column, weights, pattern):
+def test_published_replicates_draw_no_warning(shared, name, column, weights, pattern, kind):
     df = pd.read_csv(shared / "data" / f"{name}.csv.gz")
     with warnings.catch_warnings(action="error"):
-        designed = df.surveyq.design(weights=weights, replicates=pattern, scale=0.05)
+        designed = df.surveyq.design(weights=weights, replicates=pattern, replicate_type=kind)
         assert designed.surveyq.median_se(column)["se"][0] > 0

@@ -70,7 +70,9 @@ def test_of_several_optima_it_takes_the_lowest():
 def test_a_huge_outlier_changes_nothing():
     x, y, w = problem(2, 500, 3, False, True)
     far = np.where(y == y.max(), 1e15, y)
-    np.testing.assert_allclose(fitted(x, far, w, 0.5).coefficients(), fitted(x, y, w, 0.5).coefficients())
+    np.testing.assert_allclose(
+        fitted(x, far, w, 0.5).coefficients(), fitted(x, y, w, 0.5).coefficients()
+    )
 
 
 @given(PROBLEMS, QS)

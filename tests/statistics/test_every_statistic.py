@@ -170,3 +170,11 @@ def test_two_statistics_covary_as_their_influences_do():
     survey = df.surveyq.design(**plain.TWO_STAGE).surveyq
     matrix = survey.estimate_cov("y", ["mean", "low-pay", "gini"], where="g == 'a'")
     assert matrix.iloc[0, 2] == pytest.approx(plain.covariance(df, a, b, STAGES), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["woodruff", "adjusted", "bootstrap"])
+def test_the_mean_and_the_median_of_normal_values_rise_together(method):
+    df = pd.DataFrame({"y": np.random.default_rng(0).normal(size=2000)}).surveyq.design()
+    matrix = df.surveyq.estimate_cov("y", ["mean", "median"], method=method, seed=1).to_numpy()
+    correlation = matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1])
+    assert correlation == pytest.approx(np.sqrt(2 / np.pi), abs=0.05)

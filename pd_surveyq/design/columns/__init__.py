@@ -9,7 +9,14 @@ from pd_surveyq.design.columns.labels import (
     warn_of_blanks,
     wholly_empty,
 )
-from pd_surveyq.design.columns.lookup import as_labels, get, has_column, native_arrays, rows_phrase
+from pd_surveyq.design.columns.lookup import (
+    as_labels,
+    get,
+    has_column,
+    level_order,
+    native_arrays,
+    rows_phrase,
+)
 from pd_surveyq.design.columns.numeric import (
     count_numbers,
     is_numeric,
@@ -29,6 +36,7 @@ __all__ = [
     "has_column",
     "identifiers",
     "is_numeric",
+    "level_order",
     "may_be_text",
     "native_arrays",
     "numbers",

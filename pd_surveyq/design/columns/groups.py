@@ -3,8 +3,9 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from pd_surveyq.design import columns
 from pd_surveyq.design.columns.lookalikes import lookalikes, spell_lookalikes
 from pd_surveyq.errors import listing, nearest, warn
 
+if TYPE_CHECKING:
+    from pd_surveyq.design.columns.standard import Standard
+
 TOTAL = "Total"
 _MOST_GROUPS = 20_000_000
 _PROBES = 16  # margins that are sampled to estimate the mean number of groups in one
@@ -22,13 +26,14 @@ _PROBES = 16  # margins that are sampled to estimate the mean number of groups i
 
 @dataclass(frozen=True)
 class By:
-    """The arguments of `groupby`."""
+    """The arguments of `groupby` and `standardize`."""
 
     keys: Any = None
     dropna: bool = True
     observed: bool = True
     sort: bool = True
     margins: bool | str = False  # text is the totals' label
+    standard: "Standard | None" = None  # as `standardize` was given it
 
     @property
     def total(self) -> str:
@@ -65,20 +70,35 @@ class Groups:
 
     codes: Ints  # (rows,) −1 where the row is in no group
     levels: Ints  # (groups, keys) each key's level, or its number of levels for a total
+    compared: bool = False  # true when the last key is `between`
 
     def __len__(self) -> int:
         return len(self.levels)
 
+    @cached_property
+    def within(self) -> Ints:
+        """Number each group's set: those that differ only in `between`, or else all of them."""
+        if not self.compared:
+            return np.zeros(len(self), np.intp)
+        sets = np.unique(self.levels[:, :-1], axis=0, return_inverse=True)[1].ravel()
+        return np.asarray(pd.factorize(sets)[0])
+
+    def merged(self, total: int) -> "Groups":
+        """Return each set as one group, which has the level `total` of `between`."""
+        levels = self.levels[np.unique(self.within, return_index=True)[1]]
+        levels[:, -1] = total
+        return Groups(np.append(self.within, -1).take(self.codes), levels)
+
     def completed(self, sort: bool) -> "Groups":
         """Add empty groups, so that each level of the last key occurs within each of the rest."""
         outer, last = self.levels[:, :-1], self.levels[:, -1]
-        within = np.unique(outer, axis=0, return_inverse=True)[1].ravel()
-        (within, outers), (place, lasts) = (pd.factorize(x, sort=sort) for x in (within, last))
-        if len(outers) * len(lasts) == len(self):
+        firsts = np.unique(self.within, return_index=True)[1]
+        place, lasts = pd.factorize(last, sort=sort)
+        if len(firsts) * len(lasts) == len(self):
             return self
-        firsts = np.unique(within, return_index=True)[1]
-        levels = np.column_stack([outer[firsts].repeat(len(lasts), 0), np.tile(lasts, len(outers))])
-        return Groups(np.append(within * len(lasts) + place, -1).take(self.codes), levels)
+        levels = np.column_stack([outer[firsts].repeat(len(lasts), 0), np.tile(lasts, len(firsts))])
+        codes = np.append(self.within * len(lasts) + place, -1).take(self.codes)
+        return Groups(codes, levels, self.compared)
 
 
 def read_keys(frame: pd.DataFrame, by: By) -> list[Key]:
@@ -164,10 +184,8 @@ def groupings(keys: list[Key], kept: Bools, by: By, fixed: int = 0) -> list[Grou
     free = len(keys) - fixed if by.margins else 0
     if free:
         _require_room_for_margins(keys, free, kept, by)
-    return [
-        _grouping(keys, [*crossed, *[True] * (len(keys) - free)], kept, by)
-        for crossed in product((True, False), repeat=free)
-    ]
+    subsets = ([*x, *[True] * (len(keys) - free)] for x in product((True, False), repeat=free))
+    return [replace(_grouping(keys, x, kept, by), compared=bool(fixed)) for x in subsets]
 
 
 def result_bytes(rows: float, n_keys: int) -> float:

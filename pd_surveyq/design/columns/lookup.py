@@ -1,6 +1,7 @@
 """Find a frame's columns by their labels, and say why one is absent."""
 
-from collections.abc import Hashable, Iterable
+import difflib
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools
-from pd_surveyq.errors import listing, nearest
+from pd_surveyq.errors import listing, nearest, warn
 
 
 def has_column(frame: pd.DataFrame, label: object) -> bool:
@@ -109,3 +110,22 @@ def rows_phrase(indexed: pd.Series | pd.DataFrame, bad: Bools) -> str:
     first = indexed.index[np.flatnonzero(bad)[:3]].tolist()
     count = int(bad.sum())
     return f"in {count:,} row{'s' * (count != 1)} (first at index {listing(first)})"
+
+
+def level_order(names: list[Hashable], by: Sequence[Hashable], argument: str) -> list[int]:
+    """Find each column's level: by its name, else by a near one, else in the order that is left."""
+    places = {label: names.index(label) for label in by if label in names}
+    for label in by:
+        free = {str(x).casefold(): i for i, x in enumerate(names) if i not in places.values()}
+        near = difflib.get_close_matches(str(label).casefold(), free.keys() - {"none"}, n=1)
+        if near and label not in places:
+            places[label] = free[near[0]]
+    left = (place for place in range(len(names)) if place not in places.values())
+    order = [places[label] if label in places else next(left) for label in by]
+    if order != sorted(order) and set(names) != set(by):
+        warn(
+            f"The levels of {argument} are named {listing(names)}, and the columns {listing(by)}. "
+            f"They were matched as {listing([by[order.index(i)] for i in range(len(by))])}. "
+            f"Give the levels the columns' names, with {argument}.rename_axis([...])."
+        )
+    return order

@@ -1,7 +1,6 @@
 """Match the totals that a user gives with the categories of a margin."""
 
-import difflib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from pd_surveyq.core.arrays import Bools, Floats, sum_by
 from pd_surveyq.design import columns
 from pd_surveyq.design.weights.margins import Categories, spell
-from pd_surveyq.errors import DesignError, listing, warn
+from pd_surveyq.errors import DesignError, listing
 
 
 def category_totals(
@@ -54,7 +53,7 @@ def _from_column(margin: Categories, column: pd.Series, weighted: Bools) -> Floa
 def _look_up(margin: Categories, given: Any, occupied: Bools) -> Floats:
     by = margin.by
     if isinstance(given, pd.Series) and given.index.nlevels == len(by) > 1:
-        given = given.reorder_levels(_level_order(list(given.index.names), by))
+        given = given.reorder_levels(columns.level_order(list(given.index.names), by, "totals"))
     keys = [
         tuple(map(columns.as_code, key if isinstance(key, tuple) else (key,)))
         for key, _ in given.items()
@@ -80,22 +79,3 @@ def _look_up(margin: Categories, given: Any, occupied: Bools) -> Floats:
             "Merge it with a neighbour, in the frame and in totals."
         )
     return np.array([table.get(key, 0.0) for key in margin.keys])
-
-
-def _level_order(names: list[Hashable], by: Sequence[Hashable]) -> list[int]:
-    """Find each column's level: by its name, else by a near one, else in the order that is left."""
-    places = {label: names.index(label) for label in by if label in names}
-    for label in by:
-        free = {str(x).casefold(): i for i, x in enumerate(names) if i not in places.values()}
-        near = difflib.get_close_matches(str(label).casefold(), free.keys() - {"none"}, n=1)
-        if near and label not in places:
-            places[label] = free[near[0]]
-    left = (place for place in range(len(names)) if place not in places.values())
-    order = [places[label] if label in places else next(left) for label in by]
-    if order != sorted(order) and set(names) != set(by):
-        warn(
-            f"The levels of totals are named {listing(names)}, and the columns {listing(by)}. "
-            f"They were matched as {listing([by[order.index(i)] for i in range(len(by))])}. "
-            "Give the levels the columns' names, with totals.rename_axis([...])."
-        )
-    return order

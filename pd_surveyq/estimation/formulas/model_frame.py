@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,21 +14,11 @@ from pd_surveyq.errors import listing
 from pd_surveyq.estimation.formulas import factors
 from pd_surveyq.estimation.formulas.parsing import Block, Expression, coded_blocks, read_terms
 from pd_surveyq.estimation.formulas.variables import Categories, Variables
-from pd_surveyq.models.predictors import Predictors
+from pd_surveyq.models.predictors import Coefficient, Predictors
 
 TIMES = " × "  # parts the factors of an interaction, in `variable` and `level`
 _BYTES_PER_ROW = 150  # beside the matrix
 _SQUARE_COPIES = 12  # of a (coefficients, coefficients) matrix
-
-
-class Coefficient(NamedTuple):
-    """What one column of the matrix is called."""
-
-    term: str  # `formulaic`'s name: `sex[T.Male]:age`
-    number: int  # of the formula's term; a term's coefficients are tested together
-    variable: str  # `sex × age`
-    level: str  # `Male × age`, or nothing where every factor is a plain number
-    reference: str  # `Female`, for the categories of one variable
 
 
 @dataclass(frozen=True)

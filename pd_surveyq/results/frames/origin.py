@@ -22,6 +22,16 @@ DETAILS: dict[str, Any] = {
     "is_boolean": False,  # the column holds True and False, so its mean is a share
     "n_left_out": 0,  # the rows that no total counts, because they lack a key
     "missing_keys": "",  # the keys whose NaN is a group of its own, joined by ", "
+    "standardized_by": "",  # the columns whose cells are held equal
+    "standard": "",  # their shares, or "common cells" for those of the sample
+    "n_without_cell": 0,  # the rows that lack a value of those columns
+    "formula": "",  # a model's right-hand side
+    "model_family": "",  # "linear", "logistic", "poisson" or "quantile"
+    "event": "",  # the category that a logistic model counts as 1
+    "exponentiated": False,
+    "term_variable": "",  # "sex", or "sex × age"
+    "term_level": "",  # "Female", or "Female × age"
+    "term_reference": "",  # the category that it is compared with
 }
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from pd_surveyq.errors import listing
 from pd_surveyq.results.frames import origin
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NEEDED = ("column", "estimator", "estimate", "se", "ci_low", "ci_high", "ci_level", "n", "flag")
+TEST_MEASURES = ("test", "f", "dof_effect", "dof", "p_value", "n", "flag")
 # Each kind of row, and the columns that say what such a row estimates.
 POINTS = {
     "spread": ["q_high", "q_low", "kind"],
@@ -24,7 +25,7 @@ _MEASURES = {
     *("variance", "cv", "dof", "n_clusters", "weight_sum", "threshold", "n_category", "support"),
     *("p_value", "term_p_value", "reference_n", "reference_n_clusters", "reference_weight_sum"),
     *("effective_dof", "largest_cluster_share", "design_effect", "tied_share", "size_cv"),
-    *("bias", "rounded_strata", *origin.DETAILS),
+    *("bias", "reference_support", "reference_estimate", "rounded_strata", *origin.DETAILS),
 }
 
 

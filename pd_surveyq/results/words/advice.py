@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pd_surveyq.errors import listing, warn
 from pd_surveyq.results import flags
 
-_NO_ANSWER = (
+NO_ANSWER = (
     "empty",
     "no_dof",
     "open_limit",
@@ -17,8 +17,12 @@ _NO_ANSWER = (
     "undefined",
     "open_bin",
     "zero_denominator",
+    *("missing_cell", "undetermined", "separation", "no_convergence"),
 )
 _CURES = {
+    "missing_cell": "A group needs rows in every cell of the standard: merge small cells.",
+    "undetermined": "Drop a term that others imply, or choose a reference that every group has.",
+    "separation": "Merge a category in which the outcome does not vary.",
     "open_bin": "A quantile in an open end bin needs edges that reach further.",
     "zero_denominator": "Where a denominator may be zero, use kind='difference'.",
 }
@@ -37,7 +41,7 @@ def warn_of_rows(
     sentences = []
     if missing.any():
         among_missing = np.bitwise_or.reduce(bits[missing])
-        reasons = [code for code in _NO_ANSWER if flags.has(among_missing, code)]
+        reasons = [code for code in NO_ANSWER if flags.has(among_missing, code)]
         doubtful = (
             flags.has(bits, "few_clusters", "heaped", "certainty_only", "top_coded") & ~missing
         )
@@ -65,6 +69,18 @@ def warn_of_rows(
         sentences += dict.fromkeys(map(_sound_method, names))
     if sentences:
         warn(" ".join(sentences))
+
+
+def warn_of_tests(p_value: NDArray[Any], bits: NDArray[np.int32]) -> None:
+    """Warn of tests that have no answer."""
+    if (missing := np.isnan(p_value)).any():
+        among_missing = np.bitwise_or.reduce(bits[missing])
+        reasons = [code for code in NO_ANSWER if flags.has(among_missing, code)]
+        warn(
+            f"{missing.sum():,} of {len(p_value):,} tests have no answer ({', '.join(reasons)}). A "
+            "test needs two or more groups, each with a standard error, and as many degrees of "
+            "freedom as differences. Merge the small groups, or leave them out with where=."
+        )
 
 
 def _too_small(bits: NDArray[np.int32]) -> NDArray[np.bool_]:

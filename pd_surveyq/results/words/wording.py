@@ -70,7 +70,7 @@ _FOOTNOTES = {
         "Many observations have the same value near this estimate, which may be less precise "
         "than shown."
     ),
-    "empty_replicates": "The group is absent from some replicate samples, which were left out.",
+    "empty_replicates": "The group, or a part of it, is absent from some replicate samples.",
     "inconsistent_method": "This method gives unreliable standard errors for percentiles.",
     "undefined": "This statistic cannot be computed for this group.",
     "no_variation": (
@@ -88,6 +88,14 @@ _FOOTNOTES = {
     "open_bin": "Falls in an open-ended interval, whose boundary is shown.",
     "zero_denominator": "The base of this ratio is zero or near it, so the ratio is unreliable.",
     "off_centre": "The confidence interval does not include the estimate, and is unreliable.",
+    "missing_cell": "The sample lacks part of the standard population here.",
+    "thin_cells": (
+        "The cells of the standard hold few observations, so this may be less precise than shown."
+    ),
+    "undetermined": "Cannot be told apart from the model's other terms in this sample.",
+    "separation": "Predicts the outcome perfectly in this sample, so it has no finite estimate.",
+    "no_convergence": "The model could not be fitted to the sample, or to some of its replicates.",
+    "few_events": "Rests on few events, and may be less precise than shown.",
 }
 
 
