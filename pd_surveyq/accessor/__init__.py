@@ -5,7 +5,9 @@ The rarer steps are imported on use, which keeps `import pd_surveyq` quick.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -15,13 +17,19 @@ from pd_surveyq.accessor.grouped import Groupable, Standardized
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.design.columns.groups import By
 from pd_surveyq.design.columns.standard import Standard
+from pd_surveyq.design.metadata import KEY
 from pd_surveyq.design.reading import read_survey
 from pd_surveyq.docstrings import with_shared_parameters
+from pd_surveyq.errors import DesignError
 from pd_surveyq.estimation.arguments import Arguments
+from pd_surveyq.estimation.outcomes import Imputed
 from pd_surveyq.results.accessor import ResultMethods
+from pd_surveyq.results.words.spelling import LabelsArgument
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from pd_surveyq.results.tables.styler import DomainTable
 
 __all__ = ["SurveyAccessor"]
 
@@ -29,8 +37,8 @@ __all__ = ["SurveyAccessor"]
 class SurveyAccessor(DesignMethods, Groupable, ResultMethods):
     """Estimates from a complex survey, with design-based standard errors: `df.surveyq`.
 
-    Declare the design with `design`. Estimate with `median_se`, `mean_se`, `proportion_se` or, for
-    any statistic, `estimate`. Present the result with `table` or `plot`.
+    Declare the design with `design`. `estimate` gives any statistic, and `compare`, `test` and
+    `regress` relate groups. Present a result with `table` or `plot`.
 
     ``sq.SurveyAccessor(df)`` is the same as ``df.surveyq``, in a form that type checkers and
     editors can follow.
@@ -62,6 +70,89 @@ class SurveyAccessor(DesignMethods, Groupable, ResultMethods):
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(frame)
         self._frame = frame
+
+    def __repr__(self) -> str:
+        if "estimator" in self._frame.columns and KEY not in self._frame.attrs:
+            return "A pd-surveyq result. It has table(), plot() and to_xarray()."
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return str(self.summary())
+        except DesignError as error:
+            return str(error)
+
+    def _repr_html_(self) -> str | None:
+        with suppress(DesignError), warnings.catch_warnings(action="ignore"):
+            return self.summary()._repr_html_()
+        return None
+
+    @with_shared_parameters
+    def table_one(
+        self,
+        columns: Sequence[Hashable | Imputed],
+        *,
+        by: Any = None,
+        means: Sequence[Hashable] = (),
+        categorical: Sequence[Hashable] = (),
+        test: bool = True,
+        where: Any = None,
+        rule: str | Binned = "inverted_cdf",
+        labels: LabelsArgument = None,
+        digits: int | Mapping[Any, int] | None = None,
+        caption: str | None = None,
+        notes: str | Sequence[str] = (),
+    ) -> DomainTable:
+        """Describe the sample as a journal's Table 1 does, with a test of each difference.
+
+        A number shows its median and quartiles, and gets the rank test. A category shows its count
+        of rows and its weighted percentage, and gets Rao and Scott's test. It needs the `table`
+        extra.
+
+        Parameters
+        ----------
+        columns : list of labels
+            The characteristics, in the order of the table's rows.
+        by : label or other key, optional
+            The groups that stand side by side, after a column for all of them.
+        means : list of labels
+            The numbers to show as "mean (SD)", with the Wald test.
+        categorical : list of labels
+            The numbers that are codes for categories.
+        test : bool, default True
+            Give the p-values.
+        labels : mapping, optional
+            Your words for columns and their values, as in `table`.
+        digits : int or mapping, optional
+            The decimals of all the numbers, or by column. Percentages get one.
+        caption : str, optional
+            Replaces the caption. `""` gives none.
+        notes : str or list of str
+            More lines below the table, such as the source.
+
+        Returns
+        -------
+        pandas.io.formats.style.Styler
+            It prints as text, and has the exports of `table`.
+
+        See Also
+        --------
+        test : The same p-values, in a frame.
+        estimate : The same figures, with their standard errors.
+
+        Examples
+        --------
+        >>> import pd_surveyq as sq
+        >>> df = sq.datasets.earnings_sample().surveyq.design(
+        ...     weights="weight", strata="stratum", clusters="psu")
+        >>> df.surveyq.table_one(["age", "wage"], by="sex").data.iloc[1].tolist()[:3]
+        ['wage', 'Median [Q1, Q3]', '...']
+        """
+        from pd_surveyq.estimation.table_one import describe_columns
+        from pd_surveyq.results.tables.characteristics import table_one
+        from pd_surveyq.results.words.spelling import Glossary
+
+        call = Arguments(By(by, margins=by is not None), where, "woodruff", rule, 0.95, None, None)
+        found = describe_columns(self._frame, columns, means, categorical, test, call)
+        return table_one(*found, Glossary.read(labels), digits, caption, notes)
 
     @with_shared_parameters
     def plot_woodruff(

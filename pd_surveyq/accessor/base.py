@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 import pandas as pd
 
+from pd_surveyq.accessor.guesses import Helpful
 from pd_surveyq.core.arrays import Floats
 from pd_surveyq.core.rules import Binned
 from pd_surveyq.design.columns.groups import By
@@ -35,7 +36,7 @@ class Keywords(TypedDict, total=False):
     diagnostics: bool
 
 
-class Estimator:
+class Estimator(Helpful):
     """A frame that carries a design, and the groups that `groupby` was given."""
 
     _frame: pd.DataFrame

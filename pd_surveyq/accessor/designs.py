@@ -11,8 +11,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from pd_surveyq.accessor.guesses import Helpful
 from pd_surveyq.design.declare import declare
-from pd_surveyq.design.metadata import Design, StoredDesign
+from pd_surveyq.design.metadata import Design, PollOptions, StoredDesign
 from pd_surveyq.design.reading import read_survey
 from pd_surveyq.design.report.summary import Summary, summarize
 from pd_surveyq.estimation.arguments import read_seed
@@ -21,7 +22,7 @@ from pd_surveyq.schemes.scheme import Scheme
 Labels = Hashable | Sequence[Hashable] | None
 
 
-class DesignMethods:
+class DesignMethods(Helpful):
     """The calls that declare, describe or change a frame's design."""
 
     _frame: pd.DataFrame
@@ -372,6 +373,10 @@ class DesignMethods:
         totals: Mapping[Any, Mapping[Any, float] | pd.Series | float] | Sequence[Hashable],
         kind: str = "raking",
         bounds: tuple[float, float] | None = None,
+        *,
+        shares: bool = False,
+        missing: Literal["error", "keep"] = "error",
+        trim: tuple[float, float] | None = None,
     ) -> pd.DataFrame:
         """Return a new frame whose weights reach several known totals, with the variance to match.
 
@@ -386,6 +391,13 @@ class DesignMethods:
             The ratio of new to old weight is exp(x′λ), or 1 + x′λ, for a row with margins x.
         bounds : (float, float), optional
             The lowest and the highest ratio of new to old weight.
+        shares : bool, default False
+            The targets are shares in any scale, and a number is a mean. The weights keep their sum.
+        missing : {"error", "keep"}, default "error"
+            With "keep" and `shares=True`, the targets hold among the rows that have a value.
+        trim : (float, float), optional
+            The lowest and the highest final weight, as multiples of their mean. The targets still
+            hold. A replicate that cannot reach them so goes without, and `summary` counts those.
 
         Returns
         -------
@@ -422,4 +434,4 @@ class DesignMethods:
         """
         from pd_surveyq.design.weights.calibrate import calibrate
 
-        return calibrate(self._frame, totals, kind, bounds)
+        return calibrate(self._frame, totals, kind, bounds, PollOptions(shares, missing, trim))

@@ -7,13 +7,15 @@ from dask.dataframe.accessor import register_dataframe_accessor
 
 from pd_surveyq.accessor import SurveyAccessor
 from pd_surveyq.accessor.grouped import GroupBy
-from pd_surveyq.dask import attach
+from pd_surveyq.dask import attach, passes
 from pd_surveyq.dask.declare import declare, read_survey
 from pd_surveyq.dask.refusals import refuse
 from pd_surveyq.dask.request import Partitioned
-from pd_surveyq.design.metadata import Design
+from pd_surveyq.dask.units import row_weights
+from pd_surveyq.design.metadata import Design, describe
 from pd_surveyq.design.reading import warn_of_changes
-from pd_surveyq.design.report.summary import Summary, summarize
+from pd_surveyq.design.report.summary import Summary, WeightSpread, summarize
+from pd_surveyq.errors import DesignError
 
 _OFFERED = (
     *("design", "metadata", "groupby", "summary", "compare", "spread", "estimate", "describe"),
@@ -54,10 +56,24 @@ class DaskAccessor(SurveyAccessor):
         return attach.require(self._frame).design
 
     def summary(self) -> Summary:
-        """Describe the design, as in pandas. This reads the design's columns once."""
+        """Describe the design, as in pandas. This reads the design's columns."""
         survey = read_survey(self._frame, attach.require(self._frame))
         warn_of_changes(survey)
-        return summarize(replace(survey, frame=attach.without_rows(self._frame)))
+        design, spreads = survey.design, []
+        if design.weights is not None:
+            spreads = passes.run(
+                self._frame, [design.weights], lambda x: [WeightSpread.of(row_weights(x, design))]
+            )
+        return summarize(replace(survey, frame=attach.without_rows(self._frame)), spreads)
+
+    def __repr__(self) -> str:
+        try:
+            return f"Survey design: {describe(self.metadata)}"  # a summary would read the data
+        except DesignError as error:
+            return str(error)
+
+    def _repr_html_(self) -> None:
+        return None
 
 
 def _withdraw(accessor: type, name: str) -> None:

@@ -231,7 +231,12 @@ def _read(frame: pd.DataFrame, declared: StoredDesign, recorded: bool) -> Survey
 def _keep_margins(survey: SurveyFrame, old: StoredDesign) -> SurveyFrame:
     """Restore the post-strata or the calibration if the new weight is the old one by a new name."""
     before, frame = old.design, survey.frame
-    design = replace(survey.design, poststrata=before.poststrata, calibration=before.calibration)
+    design = replace(
+        survey.design,
+        poststrata=before.poststrata,
+        calibration=before.calibration,
+        poll_options=before.poll_options,
+    )
     with suppress(DesignError):
         kept = match_survey(
             frame,

@@ -20,7 +20,9 @@ CHOICES = {
 }
 STRUCTURE = ("strata", "clusters", "fpc", "imputation")  # the fields that the record counts by
 KEY = "surveyq"  # in `DataFrame.attrs`
-FORMAT = 2  # format 1 had plain lists only, and no cluster hashes, fingerprints or checksum
+# Format 1 had plain lists only, and no cluster hashes, fingerprints or checksum. Format 3 adds
+# `poll_options`, and a design without them is still written in format 2.
+FORMAT = 3
 _JSON_KEYS = {"replicate_fingerprint": "replicate_tie", "margin_fingerprint": "margin_tie"}
 
 
@@ -37,6 +39,15 @@ class Calibration(NamedTuple):
     def columns(self) -> tuple[Hashable, ...]:
         """The columns that the variance reads."""
         return (*self.categories, *self.numbers, *([] if self.start is None else [self.start]))
+
+
+class PollOptions(NamedTuple):
+    """The further options of a calibration, where any was used."""
+
+    shares: bool
+    missing: str
+    trim: tuple[float, float] | None
+    untrimmed: int = 0  # the replicate columns that reach the targets only without the trim
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +74,8 @@ class Design:
         The columns that `poststratify` crossed.
     calibration : Calibration or None
         What `calibrate` did, as `categories`, `numbers`, `start`, `kind` and `bounds`.
+    poll_options : PollOptions or None
+        Its `shares`, `missing` and `trim`, and how many replicates are `untrimmed`.
     superseded : tuple
         Weight columns that a later step replaced. `columns=None` leaves them out.
 
@@ -97,10 +110,13 @@ class Design:
     poststrata: tuple[Hashable, ...] = ()
     superseded: tuple[Hashable, ...] = ()
     calibration: Calibration | None = None  # never together with `poststrata`
+    poll_options: PollOptions | None = None  # only together with `calibration`
 
     def __post_init__(self) -> None:
         if self.calibration is not None:  # JSON holds it as a plain list
             object.__setattr__(self, "calibration", Calibration(*self.calibration))
+        options = self.calibration and self.poll_options and PollOptions(*self.poll_options)
+        object.__setattr__(self, "poll_options", options)
 
 
 def columns_by_role(design: Design) -> dict[str, tuple[Hashable, ...]]:
@@ -150,7 +166,7 @@ class StoredDesign:
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return a new frame that carries this design and shares the data."""
         fields = {_JSON_KEYS.get(name, name): value for name, value in vars(self).items()}
-        stored = {"version": FORMAT, **fields}
+        stored = {"version": FORMAT if self.design.poll_options else 2, **fields}
         text = json.dumps(stored, default=_plain, separators=(",", ":"))
         designed = frame.copy(deep=False)
         designed.attrs = {**frame.attrs, KEY: f'{text[:-1]},"checksum":{_checksum(text)}}}'}
@@ -234,7 +250,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, SampleCounts | ReplicateFingerprint):
         return value.to_json()
     if isinstance(value, Design):
-        return vars(value)
+        return {name: x for name, x in vars(value).items() if x or name != "poll_options"}
     raise DesignError(
         f"A design cannot store the column label {value!r}. Rename the column to text or a number."
     )

@@ -47,6 +47,13 @@ def read_numbers(name: str, given: object) -> Floats:
 
 def read_q(given: object, name: str = "q") -> Floats:
     """Read the quantiles' probabilities."""
+    if name == "q" and any(
+        isinstance(x, str) or callable(x) for x in np.ravel(np.array(given, object))
+    ):
+        raise ValueError(
+            f"q takes quantiles, such as 0.5, and got {given!r}. Name a statistic with "
+            f"compare(..., statistic={given!r}) or estimate(column, {given!r})."
+        )
     q = read_numbers(name, given)
     if ((q < 0) | (q > 1)).any():
         raise ValueError(f"{name} must be between 0 and 1, and is {given!r}. The median is q=0.5.")

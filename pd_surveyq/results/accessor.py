@@ -11,7 +11,7 @@ import xarray as xr
 
 from pd_surveyq.errors import check_choice
 from pd_surveyq.results.convert import dataset, simulated
-from pd_surveyq.results.frames import reading, structure
+from pd_surveyq.results.frames import origin, reading, structure, tested
 from pd_surveyq.results.words.spelling import Glossary, LabelsArgument
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class ResultMethods:
     def table(
         self,
         *,
-        show: Literal["se", "ci", "moe", "estimate"] = "se",
+        show: Literal["se", "ci", "moe", "estimate"] | None = None,
         across: Hashable | list[Hashable] | None = None,
         counts: str | Sequence[str] | None = "n",
         digits: int | Mapping[Any, int] | None = None,
@@ -55,9 +55,10 @@ class ResultMethods:
 
         Parameters
         ----------
-        show : {"se", "ci", "moe", "estimate"}, default "se"
+        show : {"se", "ci", "moe", "estimate"}, optional
             Follow each estimate with its standard error, its confidence limits, its margin of
-            error (half the interval's width, at the result's level), or nothing.
+            error (half the interval's width, at the result's level), or nothing. By default odds
+            ratios get their limits, and all else its standard error.
         across : label or list of labels, optional
             What runs across, outermost first: any of the `by` keys, `"column"`, `"estimator"` and
             `"statistic"`, which also goes by the result's own name for it, such as `"q"` or
@@ -86,7 +87,7 @@ class ResultMethods:
             Replaces the caption that is made from the labels. `""` gives none.
         footnotes : mapping, optional
             Your wording for a note, or None to leave it out. The notes are `"method"`,
-            `"errors"`, `"threshold"`, `"missing"` and each flag's code.
+            `"errors"`, `"threshold"`, `"standard"`, `"test"`, `"missing"` and each flag's code.
         notes : str or list of str
             More lines below the table, such as the source.
 
@@ -118,7 +119,7 @@ class ResultMethods:
         Standard errors in parentheses.
         """
         from pd_surveyq.results.reliability.verdicts import judge
-        from pd_surveyq.results.tables import build, estimates, grid
+        from pd_surveyq.results.tables import build, estimates, grid, models
         from pd_surveyq.results.words.labels import read_labels
         from pd_surveyq.results.words.notes import Footnotes
 
@@ -128,7 +129,16 @@ class ResultMethods:
                 "to_frame() on columns='estimator' with values='coverage'."
             )
         result = self._rows(across)
+        if models.are_all_terms(result):
+            result = models.with_reference_rows(result)
         words = read_labels(result, Glossary.read(labels))
+        if self._is_test:
+            return build.table_of_tests(
+                result, words, Footnotes.read(footnotes, result), caption, notes
+            )
+        if across is None and (is_test := structure.tested_rows(result)).any():
+            across = result["between"][is_test].unique().tolist()  # which gives p a column
+        show = show or ("ci" if origin.detail(result, "exponentiated").any() else "se")
         return build.domain_table(
             result,
             words,
@@ -207,12 +217,14 @@ class ResultMethods:
         >>> [label.get_text() for label in ax.get_yticklabels()]
         ['Seniors', 'a']
         """
-        from pd_surveyq.results.plots import choose, coverage, figure, points
+        from pd_surveyq.results.plots import choose, coefficients, coverage, figure, points
         from pd_surveyq.results.reliability.verdicts import judge
         from pd_surveyq.results.words.labels import read_labels
-        from pd_surveyq.results.words.notes import Footnotes, threshold_notes
+        from pd_surveyq.results.words.notes import Footnotes, standard_notes, threshold_notes
 
         check_choice("kind", kind, choose.KINDS)
+        if self._is_test:
+            raise ValueError("A test has no picture. Use table(), or plot the result of compare().")
         frame, is_simulation = self._rows(hue, panels), simulated.is_simulation(self._obj)
         result = coverage.as_result(frame) if is_simulation else frame
         words = read_labels(result, Glossary.read(labels))
@@ -232,8 +244,14 @@ class ResultMethods:
             return coverage.plot_coverage(frame, words, wishes, ax)
         verdicts = judge(result, words, suppress, mark)
         thresholds = threshold_notes(result, words, verdicts)
-        notes = [*Footnotes.read(footnotes, result).lines("threshold", thresholds), *verdicts.notes]
-        return figure.plot_result(points.PlottedRows.of(result, words, verdicts), wishes, notes, ax)
+        own = Footnotes.read(footnotes, result)
+        notes = [
+            *own.lines("threshold", thresholds),
+            *own.lines("standard", standard_notes(result, words)),
+        ]
+        notes += verdicts.notes
+        draw = coefficients.plot_model if words.family == "term" else figure.plot_result
+        return draw(points.PlottedRows.of(result, words, verdicts), wishes, notes, ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the result as a tidy DataFrame, with one row for each estimate.
@@ -259,16 +277,22 @@ class ResultMethods:
            g    q  estimate
         0  b  0.5      49.0
         """
-        return self._rows()
+        rows = self._rows()
+        return rows.drop(columns=list(tested.PADDING)) if self._is_test else rows
 
     def _rows(self, *labels: Hashable | list[Hashable] | None) -> pd.DataFrame:
         """Return the tidy rows. A column that the user names as a label becomes a key."""
         if simulated.is_simulation(self._obj):
             return simulated.to_frame(self._obj)
-        if isinstance(self._obj, xr.Dataset):
-            return dataset.to_frame(self._obj)
+        frame = dataset.to_frame(self._obj) if isinstance(self._obj, xr.Dataset) else self._obj
+        if isinstance(self._obj, xr.Dataset) and not structure.is_test(frame.columns):
+            return frame
         named = [name for each in labels for name in (each if isinstance(each, list) else [each])]
-        return reading.as_result(self._obj, named)
+        return reading.as_result(frame, named)
+
+    @property
+    def _is_test(self) -> bool:
+        return structure.is_test(list(self._obj.keys()))
 
     def to_xarray(self) -> xr.Dataset:
         """Return the result as a Dataset over its keys, `column`, `q` or the like, `estimator`.

@@ -7,7 +7,7 @@ import scipy
 
 from pd_surveyq.core.arrays import Floats, cross, divide, sum_by
 from pd_surveyq.errors import DesignError
-from pd_surveyq.variance.calibration import calibration_ratios
+from pd_surveyq.variance.calibration import replicate_ratios
 from pd_surveyq.variance.replicate_weights import NO_WEIGHT, Factors
 from pd_surveyq.variance.sample import Sample
 
@@ -23,14 +23,15 @@ def calibrate_again(made: Factors, sample: Sample) -> Factors:
     if sample.calibration is None:
         return made
     sample.require_every_row("adjusting each replicate again")
-    distance = sample.calibration.distance
-    row_place, margins = sample.calibration.margins.distinct()
+    trim, untrimmed = sample.calibration.trim, set[int]()
+    row_place, margins = sample.calibration.margins.distinct(apart=trim is not None)
     n_places, n_categories = len(margins.combination), margins.starts[-1]
     piece, unit, place = cross(made.unit, made.n_units, row_place, n_places)
     start = sum_by(piece, sample.calibration.starting(made.weights), len(unit))
     by_unit = scipy.sparse.csr_array((start, (place, unit)), (n_places, made.n_units))
     main_start, main = sum_by(place, start, n_places), sum_by(row_place, made.weights, n_places)
     totals, undo = margins.totals(main), divide(main_start, main, 0)
+    distance = sample.calibration.distance.trimmed(trim, main_start, main.sum())
     least = np.where(totals > 0, NO_WEIGHT * margins.totals(main_start), -np.inf)[:n_categories]
     in_category = margins.totals_by(np.arange(n_places), n_places, np.ones(n_places))
     in_category = in_category[:, :n_categories].T.tocsr()
@@ -47,10 +48,13 @@ def calibrate_again(made: Factors, sample: Sample) -> Factors:
             )
         if margins.are_poststrata and distance.bounds is None:  # all replicates at once
             return divide(main_start, starts.T, 0)
-        found = [
-            calibration_ratios(margins, weights, totals, distance, f" in replicate {number}")
-            for number, weights in enumerate(np.ascontiguousarray(starts.T), start=first + 1)
-        ]
+        found = []
+        for r, weights in enumerate(np.ascontiguousarray(starts.T), start=first):
+            ratio, freed = replicate_ratios(
+                margins, weights, totals, distance, f" in replicate {r + 1}"
+            )
+            found.append(ratio)
+            untrimmed.update([r] if freed else [])
         return np.array(found) * undo
 
     def factors(chosen: slice) -> Floats:
@@ -69,5 +73,6 @@ def calibrate_again(made: Factors, sample: Sample) -> Factors:
         unit=piece,
         n_units=len(unit),
         factors=factors,
+        untrimmed=untrimmed,
         negative_units=np.flatnonzero(negative),
     )

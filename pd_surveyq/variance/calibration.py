@@ -5,7 +5,8 @@ off at the bounds (Deville and Särndal 1992). λ minimises a convex function wh
 X′(d·g) − totals, so Newton's method with a line search finds it whenever it exists.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Distance:
     """The function F from a row's score u = x′λ to its ratio of new to old weight."""
 
     kind: str = "raking"
-    bounds: tuple[float, float] | None = None
+    bounds: tuple[Any, Any] | None = None  # two numbers, or under a trim two arrays by row
 
     def __call__(self, score: Floats) -> Floats:
         ratio = np.exp(score.clip(max=_LARGEST_EXPONENT)) if self.kind == "raking" else 1 + score
@@ -44,7 +45,21 @@ class Distance:
     @property
     def may_be_negative(self) -> bool:
         """Tell whether a ratio can fall below 0."""
-        return self.kind == "linear" and (self.bounds is None or self.bounds[0] < 0)
+        # A trim may be given up in a replicate.
+        return self.kind == "linear" and (not self.bounds or self.by_row or self.bounds[0] < 0)
+
+    @property
+    def by_row(self) -> bool:
+        """Tell whether each row has bounds of its own."""
+        return self.bounds is not None and np.ndim(self.bounds[0]) > 0
+
+    def trimmed(self, trim: tuple[float, float] | None, start: Floats, total: float) -> Self:
+        """Keep the final weights, which add up to `total`, within multiples of their mean."""
+        if trim is None:
+            return self
+        mean = total / np.count_nonzero(start)
+        low, high = (divide(multiple * mean, start, 1) for multiple in trim)
+        return replace(self, bounds=(low, high))
 
 
 @dataclass(frozen=True)
@@ -54,17 +69,32 @@ class Calibrated:
     margins: Margins
     distance: Distance = Distance()
     undo: Floats | None = None  # (rows,) starting / final weight; None if it affects no variance
+    trim: tuple[float, float] | None = None  # multiples of the mean weight
 
     def starting(self, weights: Floats) -> Floats:
         """Return the starting weights that go with these final weights."""
         return weights if self.undo is None else weights * self.undo
 
 
+def replicate_ratios(
+    margins: Margins, start: Floats, totals: Floats, distance: Distance, whose: str
+) -> tuple[Floats, bool]:
+    """Return a replicate's ratios, and whether it had to give up the trim to reach the totals."""
+    if distance.by_row:
+        ratio = _newton(margins, start, totals, distance)
+        if not _misses(margins, start, totals, ratio).any():
+            return ratio, False
+    free = Distance(distance.kind) if distance.by_row else distance
+    return calibration_ratios(margins, start, totals, free, whose), distance.by_row
+
+
 def calibration_ratios(
     margins: Margins, start: Floats, totals: Floats, distance: Distance, whose: str = ""
 ) -> Floats:
     """Return each row's ratio of new to old weight. `whose` names a replicate in errors."""
-    if margins.are_poststrata:  # every F gives the same ratios, and no search is needed
+    if (
+        margins.are_poststrata and not distance.by_row
+    ):  # every F gives the same ratios, and no search is needed
         ratio = divide(totals, margins.totals(start), 1).take(
             margins.codes[0].take(margins.combination)
         )
@@ -157,6 +187,14 @@ def _unreached(
     name = margins.name(_furthest(margins, start, totals, distance))
     unbounded = _newton(margins, start, totals, Distance(distance.kind))
     if distance.bounds and not _misses(margins, start, totals, unbounded).any():
+        if distance.by_row:
+            final = (start * unbounded)[start != 0]
+            return DesignError(
+                f"No weights within the trim reach the target of {name}{whose}. Without it, the "
+                f"weights run from {final.min() / final.mean():.3g} to "
+                f"{final.max() / final.mean():.3g} times their mean. Widen trim=, or merge small "
+                "categories."
+            )
         needed = unbounded[start != 0]
         return DesignError(
             f"No weights within bounds={distance.bounds} reach the total of {name}{whose}. "
@@ -176,9 +214,12 @@ def _furthest(margins: Margins, start: Floats, totals: Floats, distance: Distanc
     the most standard deviations.
     """
     now, size, first_number = margins.totals(start), start.sum(), margins.starts[-1]
-    if distance.bounds and first_number:
+    if distance.bounds and first_number and np.isfinite(distance.bounds).all():
         needed = divide(totals, now, 1)[:first_number]
-        if (excess := np.abs(np.log(needed / needed.clip(*distance.bounds)))).any():
+        low, high = (
+            divide(margins.totals(start * x), now, 1)[:first_number] for x in distance.bounds
+        )
+        if (excess := np.abs(np.log(needed / needed.clip(low, high)))).any():
             return int(excess.argmax())
     population = totals[: margins.sizes[0]].sum() if margins.sizes else size
     squares = np.concatenate([now[:first_number], np.square(margins.numbers) @ start])

@@ -52,12 +52,12 @@ class Margins:
         """Return the margins of some rows."""
         return replace(self, combination=self.combination[rows], numbers=self.numbers[:, rows])
 
-    def distinct(self) -> tuple[Ints, Self]:
+    def distinct(self, apart: bool = False) -> tuple[Ints, Self]:
         """Return each row's place among rows of X that differ, and the margins of those.
 
-        They are the combinations, unless a numeric margin sets every row apart.
+        They are the combinations, unless a numeric margin or the caller sets every row `apart`.
         """
-        if len(self.numbers):
+        if apart or len(self.numbers):
             return np.arange(len(self.combination)), self
         combinations = np.arange(self.n_combinations)
         return self.combination, replace(

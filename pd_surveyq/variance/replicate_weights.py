@@ -260,6 +260,7 @@ class Factors(Replicates):
     inconsistent: bool = False
     negative_units: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
     kind: str | None = None
+    untrimmed: set[int] = field(default_factory=set)  # those so far that gave up a trim
 
     def map(self, job: Callable[[Block], _Result], cells: Cells, size: int = 0) -> list[_Result]:
         domains = cells.domains

@@ -1,11 +1,11 @@
-"""Notice known totals that are really percentages, shares or means."""
+"""Notice targets in the wrong units: shares or means for totals, or the other way."""
 
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from pd_surveyq.core.arrays import Floats
-from pd_surveyq.errors import warn
+from pd_surveyq.errors import DesignError, warn
 
 _SHRINKS = 0.8  # a population below this share of the weights' sum is no rounding of it
 _FAR_BELOW = 0.2  # and a numeric total below this share of the present one is no estimate of it
@@ -36,4 +36,19 @@ def warn_of_means(
                 f"The total of the margin {label!r} is given as {total:,.6g}, and the weights make "
                 f"it {now:,.6g}. A number is the column's total over the population. If it is a "
                 "mean or a share, pass shares=True, or multiply it by the population."
+            )
+
+
+def refuse_impossible_means(
+    means: Mapping[Hashable, float], numbers: Floats, weights: Floats
+) -> None:
+    """Refuse a target mean that lies outside its column's values."""
+    for (label, mean), column in zip(means.items(), numbers, strict=True):
+        values = column[(weights > 0) & ~np.isnan(column)]
+        least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+        if not least <= mean <= most:
+            raise DesignError(
+                f"With shares=True the target of the margin {label!r} is its mean, and {mean:,.6g} "
+                f"is outside its values, which run from {least:,.6g} to {most:,.6g}. Give a mean "
+                "and not a total, and 0.3 for 30% of a 0/1 column."
             )

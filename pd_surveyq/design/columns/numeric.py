@@ -17,6 +17,7 @@ from pd_surveyq.errors import listing, warn
 _EXACT = 2**53  # float64 holds every whole number up to this, and float32 up to 2**24
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.I | re.A)
 _NUMBER_LIKE = re.compile(r"[-+−(<>]?\s*(R\$|[$€£¥])?\s*[-+−]?\d[\d.,'\s]*[%$€£)]?")
+_FOR_CATEGORIES = "For the share in each category, use proportion_se, or statistic='proportion'. "
 _CURES = {
     r"\d[,'\s]\d{3}(?!\d)|\d\.\d{3}[.,]": "thousands= if a mark groups the digits",
     r"\d,\d": 'decimal="," if the comma is a decimal mark',
@@ -59,9 +60,13 @@ def numbers(column: pd.Series, error: type[Exception] = ValueError) -> Floats:
     unread = [value for value, number in zip(distinct, parsed, strict=True) if number is None]
     if unread:
         bad = np.append([number is None for number in parsed], False)[codes]
+        are_words = len(unread) == len(distinct) and not any(
+            _NUMBER_LIKE.fullmatch(str(value).strip()) for value in unread[:1000]
+        )
+        shares = _FOR_CATEGORIES if are_words and error is ValueError else ""
         raise error(
             f"Column {column.name!r} is not numeric: it holds {listing(unread)} "
-            f"{rows_phrase(column, bad)}. {_cure(column, unread)}"
+            f"{rows_phrase(column, bad)}. {shares}{_cure(column, unread)}"
         )
     values = np.array([*parsed, np.nan], float)
     _warn_if_rounded(column, [distinct[i] for i in np.flatnonzero(np.abs(values) >= _EXACT)])

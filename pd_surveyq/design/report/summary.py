@@ -1,12 +1,13 @@
 """Describe a frame's design, as text and as HTML."""
 
 import html
-from collections.abc import Hashable, Iterable
-from typing import Self
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pd_surveyq.design.metadata import Calibration
+from pd_surveyq.core.arrays import Floats
+from pd_surveyq.design.metadata import Calibration, PollOptions
 from pd_surveyq.design.reading import SurveyFrame
 from pd_surveyq.design.report.syntax import calibration_in_r, recipes
 from pd_surveyq.variance.sample import Sample
@@ -39,8 +40,41 @@ class Summary(str):
         return f'<table class="tex2jax_ignore"><caption {left}>{_TITLE}</caption>{rows}</table>'
 
 
-def summarize(survey: SurveyFrame) -> Summary:
-    """Describe the design, and the frame as it stands under it."""
+class WeightSpread(NamedTuple):
+    """How some weights above 0 vary."""
+
+    least: float
+    most: float
+    powers: Floats  # their count, sum and sum of squares
+
+    @classmethod
+    def of(cls, weights: Floats, repeats: Floats | float = 1) -> Self:
+        """Describe weights, each of which may stand for several rows."""
+        w, times = weights[weights > 0], np.broadcast_to(repeats, len(weights))[weights > 0]
+        powers = np.array([times.sum(), times @ w, times @ w**2])
+        return cls(w.min(initial=np.inf), w.max(initial=0), powers)
+
+    @classmethod
+    def of_survey(cls, survey: SurveyFrame) -> Self:
+        """Describe the weights of a frame, or those that follow from a tally of its units."""
+        repeats = 1 if survey.tallied is None else survey.tallied.units
+        return cls.of(survey.samples[0].weights / repeats, repeats)
+
+
+def _spread(parts: Sequence[WeightSpread]) -> str:
+    least, most = min(x.least for x in parts), max(x.most for x in parts)
+    if least >= most:
+        return ""
+    count, total, squares = np.sum([x.powers for x in parts], axis=0)
+    ends = " to ".join(f"{x:,.0f}" if x >= 1000 else f"{x:.4g}" for x in (least, most))
+    return f"weights from {ends}; Kish's design effect {count * squares / total**2:.2f}"
+
+
+def summarize(survey: SurveyFrame, spreads: Sequence[WeightSpread] = ()) -> Summary:
+    """Describe the design, and the frame as it stands under it.
+
+    Where the weights are not at hand, `spreads` describe those of each part of the frame.
+    """
     design, record, sample = survey.design, survey.declared.record, survey.samples[0]
     first, rows = sample.stages[0], int(survey.count_rows().units.sum())
     recorded = record.rows
@@ -49,13 +83,14 @@ def summarize(survey: SurveyFrame) -> Summary:
         "Rows": f"{rows:,}"
         + (f" of {recorded:,}: a domain of the whole sample" if survey.filtered else ""),
         "Weights": _weights(survey),
+        "Spread": _spread(spreads or [WeightSpread.of_survey(survey)]),
         "Strata": _strata(survey) if design.strata else "none",
         "Clusters": f"{_names(design.clusters, ' > ')}: {first.sampled.sum():,} PSUs"
         if design.clusters
         else "none",
         "fpc": _fpc(survey) if design.fpc else "none",
         "Post-strata": _names(design.poststrata, " × "),
-        "Calibration": design.calibration and _calibration(design.calibration),
+        "Calibration": design.calibration and _calibration(design.calibration, design.poll_options),
         "Imputations": record.imputations
         and f"{design.imputation}: {len(record.imputations)} stacked",
         "Replicates": design.replicates and _replicates(survey),
@@ -106,14 +141,23 @@ def _fpc(survey: SurveyFrame) -> str:
     return f"{text}; it implies a total weight of {total:,.10g}"
 
 
-def _calibration(calibration: Calibration) -> str:
-    margins = [*map(str, calibration.categories), *(f"the sum of {c}" for c in calibration.numbers)]
+def _calibration(calibration: Calibration, poll: PollOptions | None) -> str:
+    each = "mean" if poll and poll.shares else "sum"
+    margins = [
+        *map(str, calibration.categories),
+        *(f"the {each} of {c}" for c in calibration.numbers),
+    ]
     notes = [
         f"{calibration.kind} to {', '.join(margins)}",
         "the weights came calibrated" if calibration.start is None else f"from {calibration.start}",
         calibration.bounds and "ratios {:g} to {:g}".format(*calibration.bounds),
+        poll
+        and poll.shares
+        and "as shares" + " of those who have a value" * (poll.missing == "keep"),
+        poll and poll.trim and "trimmed to {:g} to {:g} times the mean weight".format(*poll.trim),
+        poll and poll.untrimmed and f"{poll.untrimmed:,} replicates could not keep the trim",
     ]
-    return "; ".join(note for note in notes if note)
+    return "; ".join(str(note) for note in notes if note)
 
 
 def _replicates(survey: SurveyFrame) -> str:

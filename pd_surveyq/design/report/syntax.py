@@ -152,7 +152,7 @@ def calibration_in_r(survey: SurveyFrame) -> dict[str, str]:
     R starts from the starting weights, and calibrates them to the totals of the final ones.
     """
     design, calibration = survey.design, survey.design.calibration
-    if calibration is None or design.weights is None or not _fits_r(survey):
+    if calibration is None or design.weights is None or design.poll_options or not _fits_r(survey):
         return {}
     final = _column(design.weights)
     start = final if calibration.start is None else _column(calibration.start)

@@ -71,6 +71,9 @@ def add_replicates(
 
     design = _declare(survey.design, names, made[0], formula.scale[order])
     design = replace(design, weights=main[0]) if main else design
+    if options := design.poll_options:
+        untrimmed = len(set().union(*(each.untrimmed for each in made)))
+        design = replace(design, poll_options=options._replace(untrimmed=untrimmed))
     seeded = seed if scheme._is_random() else None
     declared = StoredDesign(
         design, survey.declared.record, str(scheme), seeded, made[0].inconsistent

@@ -12,7 +12,7 @@ import pandas as pd
 from pd_surveyq.core.arrays import Floats, cross
 from pd_surveyq.design import columns
 from pd_surveyq.design.checks import targets
-from pd_surveyq.design.metadata import Calibration, Design, StoredDesign
+from pd_surveyq.design.metadata import Calibration, Design, PollOptions, StoredDesign
 from pd_surveyq.design.reading import SurveyFrame, read_survey, seal
 from pd_surveyq.design.weights.calibrated_columns import main_weights, with_calibrated_columns
 from pd_surveyq.design.weights.known_totals import category_totals
@@ -20,12 +20,15 @@ from pd_surveyq.design.weights.margins import (
     Categories,
     as_margins,
     centres,
+    margins_of_shares,
     read_numbers,
     widest_first,
 )
 from pd_surveyq.design.weights.new_columns import refuse_taken, with_block
+from pd_surveyq.design.weights.poll_options import read_poll_options
 from pd_surveyq.errors import DesignError, check_choice, listing, warn
 from pd_surveyq.variance.calibration import KINDS, TOLERANCE, Distance
+from pd_surveyq.variance.margins import Margins
 
 _START = "cal_start"  # holds the starting weights of a design that has no column for them
 
@@ -41,36 +44,43 @@ def poststratify(frame: pd.DataFrame, by: object, totals: object) -> pd.DataFram
     wanted = category_totals(frame, poststrata, totals, survey.weights)
     targets.warn_of_small_population(wanted.sum(), survey.samples[0].weights)
     margins = as_margins([poststrata], (), np.empty((0, len(frame))))
-    adjusted, design = with_calibrated_columns(survey, margins, wanted, Distance(), "ps_")
+    adjusted, design, _ = with_calibrated_columns(survey, margins, wanted, Distance(), "ps_")
     return _declare(survey, adjusted, replace(design, poststrata=labels))
 
 
-def calibrate(frame: pd.DataFrame, totals: object, kind: str, bounds: object) -> pd.DataFrame:
+def calibrate(
+    frame: pd.DataFrame, totals: object, kind: str, bounds: object, options: PollOptions
+) -> pd.DataFrame:
     """Return the frame with calibrated weight columns, declared in place of the old."""
     check_choice("kind", kind, KINDS)
-    distance = Distance(kind, _read_bounds(bounds))
+    distance, poll = Distance(kind, _read_bounds(bounds)), read_poll_options(options, bounds)
     survey = _read_whole(frame, "calibrate()")
     if not isinstance(totals, Mapping | pd.Series):
+        if poll:
+            raise ValueError("shares, missing and trim need the targets, as a mapping by column.")
         return _declare_calibrated(survey, totals, distance)
     by_category, by_number = _split(frame, totals)
-    weights = survey.weights
-    categories = widest_first(Categories.read(frame, (label,), weights) for label in by_category)
-    numbers = read_numbers(frame, list(by_number), weights)
-    _refuse_second_step(survey, categories, list(by_number))
-
-    wanted = [category_totals(frame, c, by_category[c.by[0]], weights) for c in categories]
-    population = _common_total(categories, wanted)
-    if categories:
-        targets.warn_of_small_population(population, survey.samples[0].weights)
-    targets.warn_of_means(by_number, numbers, survey.samples[0].weights, population)
-    centre = centres(numbers, categories, weights)
-    margins = as_margins(categories, list(by_number), numbers - centre[:, None])
-    wanted = [each * (population / each.sum()) for each in wanted]
-    wanted.append(_centred_totals(list(by_number.values()), centre * population))
-    adjusted, design = with_calibrated_columns(
-        survey, margins, np.concatenate(wanted), distance, "cal_"
+    weights, keep = survey.weights, options.missing == "keep"
+    categories = widest_first(
+        Categories.read(frame, (label,), weights, keep_missing=keep) for label in by_category
     )
-
+    numbers = read_numbers(frame, list(by_number), weights, keep)
+    _refuse_second_step(survey, categories, list(by_number))
+    wanted = [category_totals(frame, c, by_category[c.by[0]], weights) for c in categories]
+    if options.shares:
+        by_label = dict(zip(by_number, numbers, strict=True))
+        targets.refuse_impossible_means(by_number, numbers, weights)
+        shares, means = [each / each.sum() for each in wanted], list(by_number.values())
+        margins, known = margins_of_shares(categories, shares, by_label, means, weights)
+        known = known * survey.samples[0].weights.sum()
+    else:
+        margins, known = _margins_of_totals(survey, categories, wanted, by_number, numbers)
+    trim = poll and poll.trim
+    if trim and not margins.sizes:
+        raise ValueError("trim needs the weights' sum: add a margin of categories, or shares=True.")
+    adjusted, design, untrimmed = with_calibrated_columns(
+        survey, margins, known, distance, "cal_", trim
+    )
     start = survey.design.weights
     if start is None:
         start = _START
@@ -78,7 +88,27 @@ def calibrate(frame: pd.DataFrame, totals: object, kind: str, bounds: object) ->
         adjusted = with_block(adjusted, [start], main_weights(survey)[None])
         design = replace(design, superseded=(*design.superseded, start))
     record = Calibration(tuple(by_category), tuple(by_number), start, kind, distance.bounds)
-    return _declare(survey, adjusted, replace(design, calibration=record))
+    poll = poll and poll._replace(untrimmed=untrimmed)
+    return _declare(survey, adjusted, replace(design, calibration=record, poll_options=poll))
+
+
+def _margins_of_totals(
+    survey: SurveyFrame,
+    categories: Sequence[Categories],
+    wanted: Sequence[Floats],
+    by_number: Mapping[Hashable, float],
+    numbers: Floats,
+) -> tuple[Margins, Floats]:
+    """Return the margins, with the numeric ones centred, and their totals."""
+    population, weights = _common_total(categories, wanted), survey.samples[0].weights
+    if categories:
+        targets.warn_of_small_population(population, weights)
+    targets.warn_of_means(by_number, numbers, weights, population)
+    centre = centres(numbers, categories, survey.weights)
+    known = [each * (population / each.sum()) for each in wanted]
+    known.append(_centred_totals(list(by_number.values()), centre * population))
+    margins = as_margins(categories, list(by_number), numbers - centre[:, None])
+    return margins, np.concatenate(known)
 
 
 def _read_whole(frame: pd.DataFrame, step: str) -> SurveyFrame:
@@ -123,7 +153,9 @@ def _declare_calibrated(survey: SurveyFrame, given: object, distance: Distance) 
             "standard errors ignore the calibration. Call calibrate() first, then add_replicates()."
         )
     record = Calibration(tuple(dict.fromkeys(labels)), (), None, distance.kind, None)
-    return _declare(survey, frame, replace(survey.design, poststrata=(), calibration=record))
+    return _declare(
+        survey, frame, replace(survey.design, poststrata=(), calibration=record, poll_options=None)
+    )
 
 
 def _warn_of_measurements(survey: SurveyFrame, categories: Sequence[Categories]) -> None:
@@ -190,7 +222,7 @@ def _common_total(categories: Sequence[Categories], wanted: Sequence[Floats]) ->
             raise DesignError(
                 f"The margins disagree: the totals of {categories[0].by[0]!r} add up to "
                 f"{sums[0]:,.12g}, and those of {margin.by[0]!r} to {total:,.12g}. Each must "
-                "count the same population. If rounding is the cause, scale one to the other."
+                "count the same population. If they are shares or were rounded, pass shares=True."
             )
     return sums[0] if sums else 0.0
 
@@ -219,9 +251,15 @@ def _refuse_second_step(
         return len(np.unique(pieces)) == len(pieces)
 
     old = design.calibration or Calibration(design.poststrata, (), None, "raking", None)
-    if set(old.numbers) <= set(numbers) and all(
-        any(refines(margin, codes, size) for margin in categories)
-        for codes, size in zip(earlier.codes, earlier.sizes, strict=True)
+    gapped = set(old.categories) if design.poll_options else set()  # held as numeric columns
+    named = gapped <= {margin.by[0] for margin in categories}
+    if (
+        named
+        and set(old.numbers) <= set(numbers)
+        and all(
+            size == 1 or any(refines(margin, codes, size) for margin in categories)
+            for codes, size in zip(earlier.codes, earlier.sizes, strict=True)
+        )
     ):
         return
     done = "calibrated to" if design.calibration else "post-stratified by"

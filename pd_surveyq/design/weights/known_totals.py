@@ -19,7 +19,7 @@ def category_totals(
 
     A category in which no row has a weight gets 0.
     """
-    occupied = sum_by(margin.codes, weights, len(margin)) > 0
+    occupied = sum_by(margin.codes, margin.answered(weights), len(margin)) > 0
     if isinstance(given, Mapping | pd.Series):
         totals = _look_up(margin, given, occupied)
     elif isinstance(given, Hashable):

@@ -7,15 +7,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pd_surveyq.core.arrays import Bools, Floats, Ints, cross, divide, starts_of
+from pd_surveyq import memory
+from pd_surveyq.core.arrays import Bools, Floats, Ints, cross, divide, starts_of, sum_by
 from pd_surveyq.design import columns
-from pd_surveyq.design.metadata import Design
+from pd_surveyq.design.metadata import Design, PollOptions
 from pd_surveyq.design.record.stages import Ids, cross_ids
 from pd_surveyq.errors import DesignError, listing
 from pd_surveyq.variance.calibration import Calibrated, Distance
 from pd_surveyq.variance.margins import Margins
 
 Key = tuple[Any, ...]  # one id for each crossed column
+_KEEP = ' Or pass shares=True and missing="keep", to reach the targets among the other rows.'
 
 
 def spell(keys: Iterable[Key]) -> str:
@@ -31,6 +33,7 @@ class Categories:
     codes: Ints  # (rows,) a row with no weight may stand in any category
     keys: list[Key]
     poststrata: bool
+    missing: Bools | None = None  # (rows,) where rows that have a weight may lack a category
 
     @classmethod
     def read(
@@ -40,21 +43,34 @@ class Categories:
         weights: Floats,
         poststrata: bool = False,
         known: Mapping[Hashable, Ids] | None = None,
+        keep_missing: bool = False,
     ) -> Self:
         """Cross the columns. `known` holds those that were read already."""
         role, noun = ("by", "post-stratum") if poststrata else ("totals", "margin")
-        crossed = []
+        crossed, missing = [], None
         for label in by:
             codes, ids = (known or {}).get(label) or columns.identifiers(
                 columns.get(frame, label, role, DesignError)
             )
             if codes.min(initial=0) < 0:
-                _refuse_missing(frame, f"The {noun} {label!r} is missing", codes < 0, weights)
+                if not keep_missing:
+                    problem = f"The {noun} {label!r} is missing"
+                    _refuse_missing(frame, problem, codes < 0, weights, "" if poststrata else _KEEP)
+                missing = codes < 0 if weights[codes < 0].any() else None
                 codes = codes.clip(min=0)
             crossed.append((codes, ids if len(ids) else np.zeros(1)))
         codes, found = cross_ids(crossed, len(frame))
         typed = [[columns.as_code(x) if type(x) is float else x for x in ids] for ids in found]
-        return cls(by, codes, list(zip(*typed, strict=True)), poststrata)
+        return cls(by, codes, list(zip(*typed, strict=True)), poststrata, missing)
+
+    @classmethod
+    def everyone(cls, n_rows: int) -> Self:
+        """Return the margin of one category, which fixes the weights' sum."""
+        return cls(("all rows",), np.zeros(n_rows, np.intp), [("all",)], False)
+
+    def answered(self, weights: Floats) -> Floats:
+        """Return the weights, with 0 for the rows that lack a category."""
+        return weights if self.missing is None else weights * ~self.missing
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -70,21 +86,26 @@ class Categories:
         return self.name(self.keys[code] for code in np.unique(codes))
 
 
-def _refuse_missing(frame: pd.DataFrame, problem: str, missing: Bools, weights: Floats) -> None:
+def _refuse_missing(
+    frame: pd.DataFrame, problem: str, missing: Bools, weights: Floats, other: str
+) -> None:
     if (bad := missing & (weights > 0)).any():
         raise DesignError(
             f"{problem} {columns.rows_phrase(frame, bad)} with a weight. Fill it in, so that "
-            "every row has a total to go by."
+            f"every row has a total to go by.{other}"
         )
 
 
-def read_numbers(frame: pd.DataFrame, labels: Sequence[Hashable], weights: Floats) -> Floats:
+def read_numbers(
+    frame: pd.DataFrame, labels: Sequence[Hashable], weights: Floats, keep_missing: bool = False
+) -> Floats:
     """Return the numeric margins as (margins, rows), with 0 where a row has no weight."""
     numbers = np.zeros((len(labels), len(frame)))
     for row, label in zip(numbers, labels, strict=True):
         values = columns.numbers(columns.get(frame, label, "totals", DesignError), DesignError)
         problem = f"The margin {label!r} is missing or infinite"
-        _refuse_missing(frame, problem, ~np.isfinite(values), weights)
+        bad = np.isinf(values) if keep_missing else ~np.isfinite(values)
+        _refuse_missing(frame, problem, bad, weights, "" if keep_missing else _KEEP)
         np.copyto(row, values, where=weights > 0)
     return numbers
 
@@ -127,6 +148,48 @@ def as_margins(
     return Margins(combination, len(codes[0]) if codes else 1, tuple(codes), sizes, numbers, name)
 
 
+def margins_of_shares(
+    categories: Sequence[Categories],
+    shares: Sequence[Floats],
+    numbers: Mapping[Hashable, Floats],
+    means: Sequence[float],
+    weights: Floats,
+) -> tuple[Margins, Floats]:
+    """Return the margins, and their totals when the weights add up to 1.
+
+    A mean becomes the column x − mean, and a margin with gaps the columns 1[c] − π_c. Those are 0
+    in the rows that lack a value, and their totals are 0.
+    """
+    pairs = list(zip(categories, shares, strict=True))
+    whole = [(c, share) for c, share in pairs if c.missing is None]
+    whole = whole or [(Categories.everyone(len(weights)), np.ones(1))]
+    width = len(numbers) + sum(len(c) for c in categories if c.missing is not None)
+    memory.require(
+        8 * 3 * width * len(weights), f"{width:,} targets with missing values", "Merge categories."
+    )
+    labels = list(numbers)
+    centred = [np.nan_to_num(x - mean) for x, mean in zip(numbers.values(), means, strict=True)]
+    for margin, share in pairs:
+        if margin.missing is not None:
+            labels += [margin.by[0]] * len(margin)
+            centred += [((margin.codes == c) - x) * ~margin.missing for c, x in enumerate(share)]
+    matrix = np.reshape(centred, (width, len(weights))) * (weights > 0)
+    totals = np.concatenate([*(share for _, share in whole), np.zeros(width)])
+    return as_margins([c for c, _ in whole], labels, matrix), totals
+
+
+def _as_they_stand(
+    categories: Sequence[Categories], numbers: Mapping[Hashable, Floats], weights: Floats
+) -> Margins:
+    """Return `margins_of_shares` for the targets that these weights have reached."""
+    totals = [sum_by(c.codes, c.answered(weights), len(c)) for c in categories]
+    shares = [divide(each, each.sum(), 0) for each in totals]
+    means = [
+        divide(np.nansum(x * weights), weights[~np.isnan(x)].sum(), 0) for x in numbers.values()
+    ]
+    return margins_of_shares(categories, shares, numbers, [*map(float, means)], weights)[0]
+
+
 def read_calibration(
     frame: pd.DataFrame, design: Design, weights: Floats, known: Mapping[Hashable, Ids]
 ) -> Calibrated | None:
@@ -136,11 +199,19 @@ def read_calibration(
         return Calibrated(as_margins([poststrata], (), np.empty((0, len(frame)))))
     if (declared := design.calibration) is None:
         return None
+    options = design.poll_options or PollOptions(False, "error", None)
+    keep = options.missing == "keep"
     categories = widest_first(
-        Categories.read(frame, (label,), weights, known=known) for label in declared.categories
+        Categories.read(frame, (label,), weights, False, known, keep)
+        for label in declared.categories
     )
-    numbers = read_numbers(frame, declared.numbers, weights)
-    numbers -= centres(numbers, categories, weights)[:, None]
+    numbers = read_numbers(frame, declared.numbers, weights, keep)
+    if options.shares:
+        by_label = dict(zip(declared.numbers, numbers, strict=True))
+        margins = _as_they_stand(categories, by_label, weights)
+    else:
+        numbers -= centres(numbers, categories, weights)[:, None]
+        margins = as_margins(categories, declared.numbers, numbers)
     undo = None
     if declared.start is not None:
         column = columns.get(frame, declared.start, "calibration", DesignError)
@@ -152,5 +223,4 @@ def read_calibration(
                 "call calibrate() again on the original frame."
             )
         undo = divide(start, weights, 0)
-    margins = as_margins(categories, declared.numbers, numbers)
-    return Calibrated(margins, Distance(declared.kind, declared.bounds), undo)
+    return Calibrated(margins, Distance(declared.kind, declared.bounds), undo, options.trim)

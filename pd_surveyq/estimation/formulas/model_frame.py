@@ -15,8 +15,8 @@ from pd_surveyq.estimation.formulas import factors
 from pd_surveyq.estimation.formulas.parsing import Block, Expression, coded_blocks, read_terms
 from pd_surveyq.estimation.formulas.variables import Categories, Variables
 from pd_surveyq.models.predictors import Coefficient, Predictors
+from pd_surveyq.results.frames.texts import TIMES
 
-TIMES = " × "  # parts the factors of an interaction, in `variable` and `level`
 _BYTES_PER_ROW = 150  # beside the matrix
 _SQUARE_COPIES = 12  # of a (coefficients, coefficients) matrix
 

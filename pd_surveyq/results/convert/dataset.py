@@ -17,6 +17,7 @@ from pd_surveyq.results.convert import netcdf
 from pd_surveyq.results.frames import structure
 from pd_surveyq.results.frames.reading import as_result
 from pd_surveyq.results.frames.structure import distinct_values
+from pd_surveyq.results.frames.tested import PADDING
 from pd_surveyq.results.frames.texts import MISSING, label_text
 from pd_surveyq.results.frames.values import typed
 from pd_surveyq.results.words.meanings import read_meanings
@@ -37,7 +38,7 @@ def to_xarray(frame: pd.DataFrame) -> xr.Dataset:
     A combination that has no row is `empty`, with n = 0. Its `ci_level` is NaN, which is how
     `to_frame` tells it from an empty group that did have a row.
     """
-    result = as_result(frame)
+    result, is_test = as_result(frame), structure.is_test(frame.columns)
     keys, attrs = structure.key_names(result), result.attrs
     structure.check_distinct(result, structure.label_names(result))
     result, more_attrs = _with_full_dimensions(result)
@@ -45,7 +46,7 @@ def to_xarray(frame: pd.DataFrame) -> xr.Dataset:
     axes = dict(zip(keys, structure.number_keys([result[key] for key in keys]), strict=True))
     axes |= {name: distinct_values(result[name]) for name in labels if name not in axes}
     sizes = {names[name]: len(axes[name][1]) for name in labels}
-    measures = list(result.columns)[len(labels) :]
+    measures = [x for x in list(result.columns)[len(labels) :] if not (is_test and x in PADDING)]
 
     cells = tuple(axes[name][0] for name in labels)
     coords = {names[name]: _coordinate(names[name], axes[name][1]) for name in labels}
@@ -77,7 +78,8 @@ def _with_full_dimensions(result: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hash
         version = max(int(result.attrs.get("surveyq_result", structure.FORMAT_VERSION)), 2)
         merged = np.empty(len(result), object)
         for kind, rows in kinds.items():
-            own = result.loc[rows, structure.POINTS[kind]]
+            of_models = ["q"] if kind == "term" and "q" in points else []
+            own = result.loc[rows, structure.POINTS[kind] + of_models]
             spelt = [[f"{name}={label_text(x)}" for x in own[name]] for name in own]
             merged[rows] = list(map(", ".join, zip(*spelt, strict=True)))
         if "statistic" in kinds:
@@ -99,13 +101,15 @@ def to_frame(dataset: xr.Dataset) -> pd.DataFrame:
         dict.fromkeys([*dataset.dims, *dataset.coords]), key=lambda name: _position(dataset[name])
     )
     values = sorted(dataset.data_vars, key=lambda name: _position(dataset[name], last=True))
-    values.sort(key=lambda name: name != "estimate")  # it marks the end of the labels
+    is_test = structure.is_test(dataset.data_vars)
+    values.sort(key=lambda name: name != ("test" if is_test else "estimate"))  # the labels end
     sizes = {name: dataset.sizes[name] for name in labels if name in dataset.dims}
 
     def spread(name: Hashable) -> NDArray[Any]:
         return np.asarray(dataset[name].variable.set_dims(sizes))  # type: ignore[no-untyped-call]
 
-    present = pd.notna(spread("ci_level")) | (spread("n") > 0)
+    mark = spread("test" if is_test else "ci_level")
+    present = (pd.notna(mark) & (mark != "" if is_test else True)) | (spread("n") > 0)
     columns = {name: _column(spread(name)[present], dataset[name]) for name in [*labels, *values]}
     frame = pd.DataFrame(columns)
     if _USED in frame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.design.columns.groups import TOTAL
-from pd_surveyq.results.frames import order, origin, structure
+from pd_surveyq.results.frames import order, origin, structure, tested
 from pd_surveyq.results.frames.structure import label_names, number_rows, number_values
 
 _ROW_NUMBERS = ("index", "Unnamed: 0")  # what reset_index() and a trip through CSV leave in front
@@ -25,6 +25,10 @@ def as_result(frame: pd.DataFrame, keys: Collection[Hashable] = ()) -> pd.DataFr
     moved = [name for name in frame.index.names if name is not None and name not in frame.columns]
     result = (frame.reset_index(moved) if moved else frame).reset_index(drop=True)
     structure.check_result(list(result.columns), frame.attrs)
+    if structure.is_test(result.columns):
+        result = tested.padded(result)
+    elif {"f", "dof_effect", "between"} <= set(result.columns):
+        result = tested.beside_estimates(result).reset_index(drop=True)
     points = [name for name in structure.statistic_names(result) if name not in label_names(result)]
     result = _moved(result, points, before="estimator")
 

@@ -1,6 +1,6 @@
 """A result's columns: which are keys, which say what is estimated, and which are measures."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ NEEDED = ("column", "estimator", "estimate", "se", "ci_low", "ci_high", "ci_leve
 TEST_MEASURES = ("test", "f", "dof_effect", "dof", "p_value", "n", "flag")
 # Each kind of row, and the columns that say what such a row estimates.
 POINTS = {
+    "term": ["term"],
     "spread": ["q_high", "q_low", "kind"],
     "q": ["q"],
     "at": ["at"],
@@ -25,6 +26,7 @@ _MEASURES = {
     *("variance", "cv", "dof", "n_clusters", "weight_sum", "threshold", "n_category", "support"),
     *("p_value", "term_p_value", "reference_n", "reference_n_clusters", "reference_weight_sum"),
     *("effective_dof", "largest_cluster_share", "design_effect", "tied_share", "size_cv"),
+    *(*TEST_MEASURES, "between", "group_dof", "tested"),
     *("bias", "reference_support", "reference_estimate", "rounded_strata", *origin.DETAILS),
 }
 
@@ -38,6 +40,8 @@ def check_result(names: Sequence[Hashable], attrs: Mapping[Hashable, object]) ->
             f"{FORMAT_VERSION}. Upgrade pd-surveyq to read it."
         )
     absent = [name for name in NEEDED if name not in names]
+    if is_test(names):
+        absent = [name for name in ("column", "estimator", *TEST_MEASURES) if name not in names]
     if "estimate" in absent:
         raise ValueError(
             "This is not a pd-surveyq result: it has no 'estimate' column. Estimate first, as in "
@@ -48,6 +52,18 @@ def check_result(names: Sequence[Hashable], attrs: Mapping[Hashable, object]) ->
             f"This is not a whole pd-surveyq result: it lacks {listing(absent)}. Rows can be "
             "filtered and sorted, but keep the result's own columns, under their own names."
         )
+
+
+def is_test(names: Collection[Hashable]) -> bool:
+    """Tell whether these are the columns of `test`'s result, with no estimates stacked on it."""
+    return {"f", "dof_effect"} <= set(names) and "estimate" not in names
+
+
+def tested_rows(result: pd.DataFrame) -> NDArray[np.bool_]:
+    """Mark the rows that came from `test`."""
+    if not {"test", "f", "between"} <= set(result.columns) - set(label_names(result)):
+        return np.zeros(len(result), bool)
+    return np.asarray(result["between"].notna(), bool)
 
 
 def label_names(result: pd.DataFrame) -> list[Hashable]:
@@ -76,7 +92,9 @@ def added_names(result: pd.DataFrame) -> list[Hashable]:
 
 def statistic_names(result: pd.DataFrame) -> list[str]:
     """Name the columns that say which quantile, statistic or category a row holds."""
-    return [name for kind in rows_by_kind(result) for name in POINTS[kind]]
+    kinds = rows_by_kind(result)
+    of_models = ["q"] if "term" in kinds and "q" in result else []
+    return list(dict.fromkeys([*(name for kind in kinds for name in POINTS[kind]), *of_models]))
 
 
 def rows_by_kind(result: pd.DataFrame) -> dict[str, NDArray[np.bool_]]:
@@ -87,12 +105,16 @@ def rows_by_kind(result: pd.DataFrame) -> dict[str, NDArray[np.bool_]]:
     names = list(result.columns)
     start = names.index("column")
     present = [kind for kind, own in POINTS.items() if all(name in names for name in own)]
+    is_model = "term" in names and "model_family" in names
+    present = [kind for kind in present if kind != "term" or is_model]
     present.sort(key=lambda kind: (names.index(POINTS[kind][0]) - start) % len(names))
     if result.empty:
         return {kind: np.zeros(0, bool) for kind in present[:1]}
     kinds, taken = {}, np.zeros(len(result), bool)
     for kind in present:
         rows = result[POINTS[kind][0]].notna().to_numpy(bool)
+        if is_model and kind in ("q", "statistic"):
+            rows = rows & result["term"].isna().to_numpy(bool)
         if kind == "statistic" and "category" in present:  # which says more than "proportion"
             rows = rows & (result["statistic"] != "proportion").to_numpy(bool, na_value=True)
         if rows.any() and not (rows & taken).any():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 MISSING = "(missing)"
+TIMES = " × "  # parts the variables of an interaction
 _NUMBERS_IN_PATTERN = re.compile(r"_?\(?(\\d|\[[\d-]+\])([+*]|\{[\d,]+\})?\)?|\.[+*]")
 
 
@@ -48,10 +49,15 @@ def distinct_texts(values: pd.Series) -> list[str]:
     ]
 
 
+def plain_code(text: str) -> str:
+    """Spell a formula's `np.log(wage)` as `log(wage)`."""
+    return re.sub(r"\bnp\.(?=\w+\()|`", "", text)
+
+
 def column_name(text: str) -> str:
     r"""Plausible values without a name are called PVLIT, and not PVLIT\d+ or PVLIT1..PVLIT10."""
     ends = {re.sub(r"_?\d+", "", end) for end in text.split("..")}
     is_range = ".." in text and len(ends) == 1
     is_pattern = "\\d" in text or re.search(r"\[[01]-\d\]|\.[+*]", text)
     stem = _NUMBERS_IN_PATTERN.sub("", text).strip("^$") if is_pattern else text
-    return (ends.pop() if is_range else stem) or text
+    return plain_code((ends.pop() if is_range else stem) or text)

@@ -49,11 +49,11 @@ def _on_one_axes(panel: Panel, wishes: Wishes, notes: list[str], ax: "Axes | Non
         inches = lines.inches(len(panel.series))
         height = inches * 72 if ax is None else canvas.size_in_points(ax)[1]
         ax = canvas.axes_for(ax, 8, min(1.2 + inches + 0.2 * len(notes), intervals.TALLEST))
-        legend = draw_intervals(ax, panel, _palette([panel]), 7, lines, height)
+        legend = draw_intervals(ax, panel, palette_of([panel]), 7, lines, height)
         axis, lift, named = ax.xaxis, 16 * (height > intervals.TALL), named + lines.down
     else:
         ax = canvas.axes_for(ax, *((6, 5.8) if _is_square(panel) else (7, 4.5)))
-        legend = _DRAW[panel.picture](ax, panel, _palette([panel]), 7)
+        legend = _DRAW[panel.picture](ax, panel, palette_of([panel]), 7)
         axis = ax.yaxis  # type: ignore[assignment]
         ax.set_xlabel(canvas.plain(_along(panel)))
     words = ", ".join(filter(None, [panel.subject(), _where(panel, named)]))
@@ -90,7 +90,7 @@ def _on_panels(
         sharey=is_uniform or shared is not None,
     )
 
-    palette, legend = _palette(panels), Legend()
+    palette, legend = palette_of(panels), Legend()
     ticks = int(np.clip(1.4 * width, 3, 7))
     for place, (ax, panel, own) in enumerate(zip(axes, panels, lines, strict=False)):
         canvas.axes_for(ax, 0, 0)
@@ -168,7 +168,7 @@ def _shared_lines(rows: PlottedRows, panels: list[Panel], wishes: Wishes) -> Lin
     return Lines.of(rows, down, estimate, wishes.sort, wishes.totals)
 
 
-def _palette(panels: list[Panel]) -> Palette:
+def palette_of(panels: list[Panel]) -> Palette:
     """A series has one colour in every panel. One without a name takes none that has a meaning."""
     names = list(dict.fromkeys(name for panel in panels for name in panel.series if name))
     colours = dict(zip(names, canvas.colours(len(names)), strict=True))

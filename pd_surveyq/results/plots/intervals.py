@@ -117,13 +117,22 @@ def draw_intervals(
     room = height / len(lines)  # points for each line
     size = float(np.clip(0.8 * room / n_series, 1.5, 5))
     y, legend = line.astype(float), Legend()
+    keys = [name for name in lines.down if name in panel.labels.keys]
+    is_total = np.all([panel.labels.is_total([key]) for key in keys], axis=0) & bool(keys)
+    are_sums = bool({"count", "total"} & set(panel.labels.units))
     for number, (name, rows) in enumerate(panel.series.items()):
         y[rows] += (number - (n_series - 1) / 2) * 0.8 / (n_series + 0.5)
         handle = _draw_series(ax, points, y, rows, palette[name], size)
         legend |= {name: handle} if name else {}
+        total = np.flatnonzero(rows & is_total & np.isfinite(points.estimate))
+        if len(total) == 1 and panel.no_effect is None and len(lines) > 2 and not are_sums:
+            ax.axvline(points.estimate[total[0]], color=palette[name], ls="--", lw=0.8, gid="total")
     points.add_signs(ax, np.fmax(points.estimate, points.high), y)
     if panel.no_effect is not None:
-        ax.axvline(panel.no_effect, color=canvas.GREY, lw=0.8, zorder=1)
+        null = ax.axvline(panel.no_effect, color=canvas.GREY, lw=0.8, zorder=1)
+        if "reference_estimate" in panel.rows.result:  # of a comparison with all groups together
+            null.set_gid("total")
+            legend[_total_name(panel)] = null
 
     if ax.yaxis.get_visible():
         _label_lines(ax, lines, room)
@@ -132,6 +141,16 @@ def draw_intervals(
     panel.format_values(ax.xaxis, ticks)
     ax.tick_params(axis="x", labeltop=height > TALL)
     return legend | points.key("<>")
+
+
+def _total_name(panel: Panel) -> str:
+    """Name the line of no difference, with the total's own estimate if it has but one."""
+    name, totals = panel.labels.references[0], panel.rows.result["reference_estimate"]
+    if totals.nunique() != 1 or panel.rows.suppressed.all():
+        return str(name)
+    total, is_share = totals.max(), panel.percent and panel.labels.meanings[0].unit == "share"
+    digits = f"{total:,.0f}" if abs(total) >= 1000 else f"{total:.4g}"
+    return f"{name}: {f'{total:.1%}' if is_share else digits}"
 
 
 def _draw_series(

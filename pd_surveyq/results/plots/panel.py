@@ -59,12 +59,21 @@ class Panel:
     def no_effect(self) -> float | None:
         """The value of a comparison between equal groups."""
         kinds = set(self.labels.kinds)
+        if self.labels.family == "term" and kinds == {""}:
+            return float(self.is_of_ratios)
         return _NO_EFFECT.get(kinds.pop()) if len(kinds) == 1 else None
+
+    @property
+    def is_of_ratios(self) -> bool:
+        """Tell whether the rows are a model's exponentiated coefficients."""
+        return all(m.family == "term" and m.unit.startswith("ratio") for m in self.labels.meanings)
 
     def subject(self) -> str:
         """Say what is estimated, and who is compared with whom."""
         labels = self.labels
         unit = f" ({self.points.scale.unit})" if self.points.scale.kind == "duration" else ""
+        if labels.family == "term" and len(kinds := {m.brief for m in labels.meanings}) == 1:
+            unit = f": {kinds.pop().lower()}s"
         return ", ".join(filter(None, [labels.subject() + unit, comparison(labels)]))
 
     def format_values(self, axis: "Axis", ticks: int) -> None:

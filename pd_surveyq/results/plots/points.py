@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 _MARKERS: dict[str, dict[str, Any]] = {
     "ok": {"marker": "o"},
     "flagged": {"marker": "o", "markerfacecolor": "white"},
+    "on a heap": {"marker": "s", "markerfacecolor": "white"},
     "no interval": {"marker": "x"},
 }
-_LEGEND = {"flagged": "less reliable", "no interval": "no interval"}
+_LEGEND = {"flagged": "less reliable", "on a heap": "on tied values", "no interval": "no interval"}
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,12 @@ class Markers:
         low = np.where(open_low, max(seen.min() - margin, floor), low)
         high = np.where(open_high, seen.max() + margin, high)
         flagged = (rows.result["flag"].astype(object).fillna("ok") != "ok").to_numpy(bool)
-        conditions = [rows.suppressed, ~known[:, 0], ~bounded, flagged]
-        state = np.select(conditions, ["suppressed", "empty", "no interval", "flagged"], "ok")
+        # A gap whose two sides stayed on their heaps is not imprecise, only coarse.
+        tied = (rows.result["flag"] == "heaped").to_numpy(bool, na_value=False)
+        firm = tied & (rows.labels.kinds != "") & ((scale.se == 0) | (estimate == 0))
+        conditions = [rows.suppressed, ~known[:, 0], ~bounded, firm, flagged]
+        states = ["suppressed", "empty", "no interval", "on a heap", "flagged"]
+        state = np.select(conditions, states, "ok")
         return cls(estimate, low, high, open_low, open_high, state, rows.marks, scale)
 
     def mark(self, ax: "Axes", x: Floats, y: Floats, rows: Bools, colour: Any, size: float) -> None:

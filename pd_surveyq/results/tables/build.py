@@ -10,10 +10,11 @@ import pandas as pd
 
 from pd_surveyq.core.arrays import Bools
 from pd_surveyq.errors import check_choice, import_extra
-from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.frames.origin import Origin
+from pd_surveyq.results.frames.structure import number_rows, tested_rows
 from pd_surveyq.results.frames.values import typed
 from pd_surveyq.results.reliability.verdicts import SUPPRESSED, Verdicts
-from pd_surveyq.results.tables import grid
+from pd_surveyq.results.tables import grid, models
 from pd_surveyq.results.tables.cells import NOT_AVAILABLE, Cell, Figure, are_whole, p_value_part
 from pd_surveyq.results.tables.estimates import (
     FOLLOWING,
@@ -25,11 +26,12 @@ from pd_surveyq.results.words.labels import RowLabels
 from pd_surveyq.results.words.notes import (
     Footnotes,
     method_note,
+    standard_notes,
     threshold_notes,
     totals_note,
     with_flags,
 )
-from pd_surveyq.results.words.wording import joined, levels
+from pd_surveyq.results.words.wording import design_phrase, joined, levels, tests_sentence
 
 if TYPE_CHECKING:
     from pd_surveyq.results.tables.styler import DomainTable
@@ -78,19 +80,36 @@ def domain_table(
     word = labels.glossary.look_up
     abbreviation, pattern, _ = _SHOWN[style.show]
     suffix = pattern.format(word(abbreviation))
+    is_reference, is_test = models.is_reference(result), tested_rows(result)
+    own = zip(estimate_cells(result, labels, verdicts, style), is_reference, is_test, strict=True)
     fields: dict[str, Sequence[Cell | None]] = {
-        _field_name(labels) + suffix: estimate_cells(result, labels, verdicts, style)
+        _field_name(labels) + suffix: [
+            None if test else Cell.of(word("Ref.")) if base else cell for cell, base, test in own
+        ]
     }
     if has_p_values:
         fields[word("p", "p_value")] = _p_values(result, labels, verdicts)
     sizes = _counts(result, labels, verdicts, names)
-    table = grid.arrange(result, labels, axes, fields, sizes, suffix)
+    if axes.down == ["term"] and labels.family == "term" and not any(labels.kinds):
+        table = grid.arrange(result, labels, axes, fields, {}, suffix, gap="")
+        table = models.with_counts_below(table, labels, axes, sizes)
+    else:
+        blank = Cell.of("")
+        sizes = {
+            k: [blank if t else c for c, t in zip(x, is_test, strict=True)]
+            for k, x in sizes.items()
+        }
+        table = grid.arrange(
+            result, labels, axes, fields, sizes, suffix, "" if is_test.any() else NOT_AVAILABLE
+        )
 
     cells = table.iloc[:, len(axes.down) :].to_numpy().ravel()
     has_gaps = any(NOT_AVAILABLE in cell for cell in cells)
     lines = [
         *footnotes.lines("errors", [_errors_note(result, labels, style)]),
         *footnotes.lines("threshold", threshold_notes(result, labels, verdicts)),
+        *footnotes.lines("standard", standard_notes(result, labels)),
+        *footnotes.lines("test", _test_notes(result, is_test, is_reference)),
         *footnotes.lines("totals", [totals_note(result, labels)]),
         *verdicts.notes,
         *footnotes.lines("missing", ["Not available."] if has_gaps else [], NOT_AVAILABLE),
@@ -100,6 +119,56 @@ def domain_table(
     return styled(
         table, _caption(labels) if caption is None else caption, list(filter(None, lines))
     )
+
+
+def table_of_tests(
+    result: pd.DataFrame,
+    labels: RowLabels,
+    footnotes: Footnotes,
+    caption: str | None,
+    notes: str | Sequence[str],
+) -> "DomainTable":
+    """Lay out the result of `test`, with a line for each test."""
+    import_extra("jinja2", "table")
+    from pd_surveyq.results.tables.styler import styled
+
+    everyone, word = np.ones(len(result), bool), labels.glossary.look_up
+    verdicts = with_flags(result, Verdicts(~everyone, everyone, {}, []), footnotes, {})
+
+    def figures(name: str, decimals: int) -> list[Cell]:
+        return [
+            Cell.of(Figure(x, 0 if are_whole([x]) and name != "f" else decimals))
+            for x in result[name]
+        ]
+
+    p_values = zip(result["p_value"], verdicts.marks(), strict=True)
+    fields = {
+        word("F", "f"): figures("f", 2),
+        word("df1", "dof_effect"): figures("dof_effect", 2),
+        word("df2", "dof"): figures("dof", 1),
+        word("p", "p_value"): [Cell.of(p_value_part(p), marks=marks) for p, marks in p_values],
+        word("n"): figures("n", 0),
+    }
+    down = list(dict.fromkeys([*labels.keys, "column", labels.statistic, *labels.varying()]))
+    table = grid.arrange(result, labels, grid.Arrangement(down, [], None), fields, {}, "")
+    design = design_phrase(Origin.read(result.attrs))
+    lines = [
+        *footnotes.lines("test", [tests_sentence(result)]),
+        *footnotes.lines("standard", standard_notes(result, labels)),
+        *verdicts.notes,
+        *footnotes.lines("method", [design and f"The tests {design}."]),
+        *([notes] if isinstance(notes, str) else notes),
+    ]
+    usual = f"Tests of equality by {joined([word(x) for x in result['between'].unique()])}"
+    return styled(table, usual if caption is None else caption, lines)
+
+
+def _test_notes(result: pd.DataFrame, is_test: Bools, is_reference: Bools) -> list[str]:
+    if is_test.any():
+        return [tests_sentence(result[is_test].assign(statistic=result["tested"][is_test]))]
+    if is_reference.any() and result["p_value"][is_reference].notna().any():
+        return ["The p-value beside a reference is the adjusted Wald test of all its categories."]
+    return []
 
 
 def _errors_note(result: pd.DataFrame, labels: RowLabels, style: NumberFormat) -> str:
@@ -130,10 +199,13 @@ def _asymmetry(
 def _p_values(result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts) -> list[Cell | None]:
     """An estimate that no one tested has no cell, where a comparison would have a dash."""
     p_values = result["p_value"].to_numpy(float, na_value=np.nan)
-    is_tested = (labels.kinds != "") | ~np.isnan(p_values)
+    is_tested = (labels.kinds != "") | ~np.isnan(p_values) | tested_rows(result)
+    marks = np.where(tested_rows(result), verdicts.marks(), "").tolist()
     return [
-        None if not tested else Cell.of(SUPPRESSED if hidden else p_value_part(p))
-        for p, tested, hidden in zip(p_values, is_tested, verdicts.suppressed, strict=True)
+        None if not tested else Cell.of(SUPPRESSED if hidden else p_value_part(p), marks=mark)
+        for p, tested, hidden, mark in zip(
+            p_values, is_tested, verdicts.suppressed, marks, strict=True
+        )
     ]
 
 
@@ -173,6 +245,9 @@ def _field_name(labels: RowLabels) -> str:
     word = labels.glossary.look_up
     if any(labels.kinds):
         return word(labels.kinds[0].capitalize() if len(set(labels.kinds)) == 1 else "Estimate")
+    if labels.family == "term":
+        kinds = {meaning.brief for meaning in labels.meanings}
+        return word(kinds.pop() if len(kinds) == 1 else "Estimate")
     return labels.common(labels.statistic) or word("Estimate")
 
 

@@ -51,10 +51,11 @@ def estimate_cells(
     result: pd.DataFrame, labels: RowLabels, verdicts: Verdicts, style: NumberFormat
 ) -> list[Cell]:
     """Return a cell for each row."""
-    cells = [Cell.of(SUPPRESSED if hidden else NOT_AVAILABLE) for hidden in verdicts.suppressed]
     marks = verdicts.marks()
+    absent = zip(verdicts.suppressed, marks, strict=True)
+    cells = [Cell.of(SUPPRESSED if x else NOT_AVAILABLE, marks=mark) for x, mark in absent]
     for rows, values, decimals, sign in _blocks(result, labels, verdicts, style):
-        for row, *parts in zip(rows, *_parts(values, style.show, decimals, sign), strict=True):
+        for row, *parts in zip(rows, *as_parts(values, style.show, decimals, sign), strict=True):
             cells[row] = Cell.of(*parts, marks=marks[row])
     return cells
 
@@ -88,12 +89,14 @@ def _blocks(
         sign = _SIGNS.get(unit, "") if style.percent else ""
         if sign or unit == "gini":  # which is read as a percentage is: 0.265
             usual = percentage_decimals(values.se) + 2 * (not sign)
+        elif unit.startswith("ratio of"):  # as journals print odds ratios
+            usual = max(2, suitable_decimals(values.estimate, 10 * values.se))
         else:
             usual = suitable_decimals(values.estimate, values.se, scale_of(result.iloc[rows], unit))
         yield rows, values, [usual if x is None else x for x in (asked[i] for i in rows)], sign
 
 
-def _parts(values: PlainNumbers, show: str, decimals: list[Any], sign: str) -> list[list[Part]]:
+def as_parts(values: PlainNumbers, show: str, decimals: list[Any], sign: str) -> list[list[Part]]:
     """Return the estimates, then each of the figures that follow them."""
 
     def number(value: float, digits: int, before: str, after: str) -> Part:

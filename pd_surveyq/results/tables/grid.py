@@ -45,6 +45,8 @@ def choose_arrangement(
 def _usual_across(labels: RowLabels) -> list[Hashable]:
     """Statistics run across, unless they make a long or ragged list, as in a "Table 1"."""
     statistic = labels.statistic
+    if statistic == "term":
+        return [name for name in labels.text.columns if name != "term"]
     n_statistics, n_columns = labels.count([statistic]), labels.count(["column"])
     pairs = labels.count(["column", statistic])
     is_ragged = pairs < n_columns * n_statistics
@@ -85,11 +87,12 @@ def arrange(
     fields: Mapping[str, Sequence[Cell | None]],
     counts: Mapping[str, Sequence[Cell]],
     suffix: str,
+    gap: str = NOT_AVAILABLE,
 ) -> pd.DataFrame:
     """Return the table as it is printed: the rows' labels as plain text, then columns of cells.
 
     `fields` are printed for every row of the result that has them. `counts` are printed once for
-    each run of columns that shares them.
+    each run of columns that shares them. `gap` stands where the result has no row.
     """
     row = _row_numbers(labels, axes)
     firsts = np.unique(row, return_index=True)[1]
@@ -109,13 +112,14 @@ def arrange(
         for name, cells in fields.items():
             heading = (*path[:-1], path[-1] + suffix) if compact else (*path, name)
             if any(cells[position] is not None for position in members[path]):
-                columns.append((heading, _fill(cells, members[path], row)))
+                columns.append((heading, _fill(cells, members[path], row, gap)))
         run += members[path]
         if following is None or following[:depth] != path[:depth]:
-            gap = [""] * (len(heading) - depth - 1)
+            blanks = [""] * (len(heading) - depth - 1)
             for name, cells in counts.items():
-                filled = _once(_fill(cells, run, row), same_sample)
-                columns.append(((*path[:depth], *gap, name), filled))
+                filled = _once(_fill(cells, run, row, gap), same_sample)
+                if any(filled):
+                    columns.append(((*path[:depth], *blanks, name), filled))
             run = []
     for _, column in columns:
         line_up(column)
@@ -241,8 +245,10 @@ def _count_depth(
     return len(axes.across)
 
 
-def _fill(cells: Sequence[Cell | None], positions: list[int], row: NDArray[np.intp]) -> list[Cell]:
+def _fill(
+    cells: Sequence[Cell | None], positions: list[int], row: NDArray[np.intp], text: str
+) -> list[Cell]:
     """Place cells in their rows. None is a field that does not apply, and is left blank."""
     by_row = {row[position]: cells[position] for position in positions}
-    gap, blank = Cell.of(NOT_AVAILABLE), Cell.of("")
+    gap, blank = Cell.of(text), Cell.of("")
     return [by_row.get(number, gap) or blank for number in range(row.max() + 1)]

@@ -55,12 +55,17 @@ def warn_of_rows(
             + " The flag column says which."
         )
         sentences += [cure for code, cure in _CURES.items() if code in reasons]
-        if (missing & adjustable & _too_small(bits)).any() and not any(
-            name.startswith("adjusted") for name in estimators
-        ):
+        is_unadjusted = not any(name.startswith("adjusted") for name in estimators)
+        if (missing & adjustable & _too_small(bits)).any() and is_unadjusted:
             sentences.append('method="adjusted" is made for small and clustered domains.')
             if "no_dof" in reasons:
                 sentences.append("In one cluster it must borrow from other groups of by=.")
+        on_top_code = missing & flags.has(bits, "at_maximum") & flags.has(bits, "heaped")
+        if (on_top_code & adjustable & ~_too_small(bits)).any() and is_unadjusted:
+            sentences.append(
+                'Rows are tied at the maximum, as at a top code. method="adjusted" gives limits '
+                "for the capped values, and the true figure may be higher."
+            )
     by_method = np.bitwise_or.reduce(bits.reshape(-1, len(estimators)))
     if names := list(compress(estimators, flags.has(by_method, "inconsistent_method"))):
         sentences.append(

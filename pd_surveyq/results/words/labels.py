@@ -17,6 +17,7 @@ from pd_surveyq.results.words.meanings import (
     FAMILIES,
     Meaning,
     percent,
+    quantile_name,
     read_meanings,
 )
 from pd_surveyq.results.words.spelling import Glossary
@@ -33,6 +34,9 @@ _TITLES = {
     "reference": "Comparison",
     "ci_level": "Level",
     "rule": "Definition",
+    "term": "Term",
+    "fit": "Model",
+    "standard": "Standard",
 }
 _POPULATION = "Population"  # what `size_se` counts
 _WITH_A_VALUE = "With a value of "
@@ -133,6 +137,12 @@ class RowLabels:
     def subject(self) -> str:
         """Say what is estimated: `Median of wage`."""
         meanings, column = self.distinct, self.common("column")
+        if self.family == "term":
+            kind = self.common("fit")
+            kind = "Quantile" if not kind and all(map(_is_percentile, self.text["fit"])) else kind
+            kind = "" if kind.startswith("Model") else kind
+            words = f"{kind} regression" if kind else "Regressions"
+            return f"{words} of {column}" if column else words
         if len({m.name for m in meanings}) == 1:  # a boolean's mean beside a number's
             meanings = [m for m in meanings if m.family != "boolean"] or meanings
         if len(meanings) == 1:
@@ -176,9 +186,15 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
     _set_counts_apart(result, text["column"], meanings, words)
     meanings = spelling.spell_statistics(meanings, result["column"], words)
     is_brief = len({m.family for m in set(meanings)}) == 1 and len(set(meanings)) > 1
+    is_brief &= "term" not in kinds
     text[statistic] = [(is_brief and meaning.brief) or meaning.name for meaning in meanings]
+    if "term" in kinds:
+        text["fit"] = _model_names(result, [*keys, "column"], words)
     text["estimator"] = spelling.spell_methods(
-        result, [text["column"], text[statistic]], meanings, words
+        result,
+        [text[name] for name in ("column", statistic, "fit") if name in text],
+        meanings,
+        words,
     )
     titles = {name: words.look_up(_TITLES.get(str(name), name), name) for name in _TITLES}
     titles |= {key: words.look_up(key) for key in keys}  # type: ignore[misc]
@@ -193,6 +209,9 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
             text["reference"] = [f"{_COMPARISONS.get(x, x)} {who}".strip() for x, who in pairs]
     frame = pd.DataFrame(dict(enumerate(text.values())), dtype=object)
     frame.columns = pd.Index(list(text), dtype=object, tupleize_cols=False)
+    if len(set(cells := origin.detail(result, "standardized_by"))) > 1:
+        names = [f"Standardized by {words.look_up(x)}" if x else "Crude" for x in cells]
+        frame["standard"] = pd.Series([*map(words.look_up, names)], dtype=object)
     if len(set(rules := origin.row_rules(result))) > 1 and frame.duplicated().any():
         frame["rule"] = pd.Series([words.look_up(rule_name(x)) for x in rules], dtype=object)
     # An exact method attains another level in each row, which makes no label of it.
@@ -222,6 +241,20 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
     )
 
 
+def _model_names(result: pd.DataFrame, others: list[Hashable], words: Glossary) -> list[str]:
+    """Name each row's model by its quantile or its family. Several of one kind get numbers."""
+    q = result["q"] if "q" in result else np.full(len(result), np.nan)
+    families = origin.detail(result, "model_family")
+    names = [
+        x.capitalize() if pd.isna(p) else quantile_name(p) for x, p in zip(families, q, strict=True)
+    ]
+    formulas = pd.Series(pd.factorize(origin.detail(result, "formula"))[0] + 1)
+    if formulas.groupby(number_rows(result[others].assign(fit=names))).nunique().max() > 1:
+        kinds = [f" ({name})" if len(set(names)) > 1 else "" for name in names]
+        names = [f"Model {number}{kind}" for number, kind in zip(formulas, kinds, strict=True)]
+    return [*map(words.look_up, names)]
+
+
 def _set_counts_apart(
     result: pd.DataFrame, columns: list[str], meanings: NDArray[np.object_], words: Glossary
 ) -> None:
@@ -236,6 +269,10 @@ def _set_counts_apart(
             columns[row] = _WITH_A_VALUE + columns[row]
         elif not is_count.all() and words.look_up("Number") == "Number":
             meanings[row] = replace(meanings[row], name="Number with a value")
+
+
+def _is_percentile(name: str) -> bool:
+    return name == "Median" or name[1:2].isdigit()
 
 
 def _in_a_sentence(name: str) -> str:

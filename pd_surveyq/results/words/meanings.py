@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from pd_surveyq.results.frames.texts import (
     code_as_typed,
     column_name,
     distinct_texts,
+    label_text,
     without_point,
 )
 
@@ -62,6 +63,14 @@ class Meaning:
         return self.phrase.format(name=self.name, column=column) if column else self.name
 
 
+class Term(NamedTuple):
+    """A model's coefficient. An interaction's variables and levels are joined by " × "."""
+
+    name: str
+    variable: str
+    level: str
+
+
 # What several statistics of one family are called.
 FAMILIES = {
     "quantile": "Percentiles",
@@ -72,6 +81,7 @@ FAMILIES = {
     "boolean": "Shares",
     "group share": "Shares",
     "group mean": "Quantile-group means",
+    "term": "Regression",
     "other": "Summary",
 }
 _BASED_ON = "{name}, based on {column}"
@@ -79,6 +89,8 @@ _NAMED = {
     "mean": Meaning("Mean", "level"),
     "geometric-mean": Meaning("Geometric mean", "level"),
     "sd": Meaning("Standard deviation", "level"),
+    "rank": Meaning("Ranks", "ratio"),
+    "proportion": Meaning("Shares", "ratio"),
     "total": Meaning("Sum", "total"),  # "Total" is the margins' label
     "size": Meaning("Number", "count", phrase="Number with a value of {column}"),
     "gini": Meaning("Gini index", "gini"),
@@ -93,6 +105,8 @@ _NAMED = {
     "<lambda>": Meaning("Statistic", "<lambda>"),
 }
 _MEAN_OF_BOOLEAN = Meaning("Mean", "share", "boolean", "Share with {column}", given="mean")
+_OF_TERMS = ["term_variable", "term_level", "model_family", "exponentiated"]
+_RATIOS = {"logistic": "Odds ratio", "poisson": "Rate ratio"}
 _OPERATORS = {"difference": "−", "ratio": "/"}
 
 
@@ -106,7 +120,10 @@ def read_meanings(result: pd.DataFrame) -> NDArray[np.object_]:
         )
     meanings = np.empty(len(result), object)
     for kind, rows in kinds.items():
-        points = result.loc[rows, [*structure.POINTS[kind], *["column"] * (kind == "category")]]
+        points = result[[*structure.POINTS[kind], *["column"] * (kind == "category")]]
+        if kind == "term":
+            points = points.assign(**{name: origin.detail(result, name) for name in _OF_TERMS})
+        points = points[rows]
         codes = number_rows(points)
         distinct = points.iloc[np.unique(codes, return_index=True)[1]]
         meanings[rows] = np.array(_READERS[kind](distinct), object)[codes]
@@ -194,6 +211,17 @@ def _categories(points: pd.DataFrame) -> list[Meaning]:
     ]
 
 
+def _terms(points: pd.DataFrame) -> list[Meaning]:
+    """A term's `brief` says what its figure is. `spelling` gives its name."""
+    meanings = []
+    for term, variable, level, family, is_ratio in points.itertuples(index=False):
+        kind = _RATIOS.get(family, "Ratio") if is_ratio else "Coefficient"
+        unit = f"{'ratio' if is_ratio else 'coefficient'} of {variable}"
+        given = Term(term, str(variable), without_point(label_text(level)))
+        meanings.append(Meaning(term, unit, "term", brief=kind, given=given))
+    return meanings
+
+
 def _statistics(points: pd.DataFrame) -> list[Meaning]:
     given = [str(text) for text in points["statistic"]]
     meanings = [replace(_statistic(text), given=text) for text in given]
@@ -271,6 +299,7 @@ _WITH_OPTIONS: dict[str, Callable[[Mapping[str, Any]], Meaning]] = {
     "correlation": partial(_of_two_columns, "Correlation with", "gini"),  # it has those digits
 }
 _READERS: dict[str, Callable[[pd.DataFrame], list[Meaning]]] = {
+    "term": _terms,
     "spread": _spreads,
     "q": _quantiles,
     "at": _shares,

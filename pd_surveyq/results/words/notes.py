@@ -14,7 +14,7 @@ from pd_surveyq.core.rounding import is_noise
 from pd_surveyq.errors import check_choice
 from pd_surveyq.results import flags
 from pd_surveyq.results.frames.origin import DEFAULT_RULE, Origin, detail, read_estimator, row_rules
-from pd_surveyq.results.frames.structure import number_rows
+from pd_surveyq.results.frames.structure import number_rows, tested_rows
 from pd_surveyq.results.reliability.verdicts import Verdicts
 from pd_surveyq.results.tables.cells import Figure
 from pd_surveyq.results.words import wording
@@ -22,7 +22,9 @@ from pd_surveyq.results.words.labels import RowLabels
 from pd_surveyq.results.words.spelling import with_key
 
 FootnotesArgument = Mapping[str, str | None] | None
-_OWN = ("errors", "missing", "threshold", "totals", "asymmetric", "method")
+_WHY_ABSENT = ("missing_cell", "undetermined", "separation", "no_convergence")
+_RECOMPUTES = "replicate|bootstrap|brr|jackknife|random-groups"
+_OWN = ("errors", "missing", "threshold", "totals", "standard", "test", "asymmetric", "method")
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,14 @@ def with_flags(
     caveats = [*flag_notes(result), *((name, *each) for name, each in others.items())]
     letters = (letter + prime for prime, letter in product(["", "'"], ascii_lowercase))
     lettered: dict[str, str] = {}  # each note's letter
+    shown = verdicts.shown | tested_rows(result) if "estimate" in result else verdicts.shown
+    explained = ~verdicts.suppressed  # a dash needs its reason too
     signs = dict(verdicts.signs)
     for name, rows, ours in caveats:
-        for note in footnotes.lines(name, [ours] if (rows & verdicts.shown).any() else []):
+        rows = rows & (explained if name in _WHY_ABSENT else shown)
+        for note in footnotes.lines(name, [ours] if rows.any() else []):
             letter = lettered[note] = lettered.get(note) or next(letters)
-            signs[letter] = signs.get(letter, False) | (rows & verdicts.shown)
+            signs[letter] = signs.get(letter, False) | rows
     notes = [f"{letter}: {note}" for note, letter in lettered.items()]
     return replace(verdicts, signs=signs, notes=[*verdicts.notes, *notes])
 
@@ -87,6 +92,11 @@ def flag_notes(result: pd.DataFrame) -> Iterator[tuple[str, Bools, str]]:
     for code in dict.fromkeys([*flags.MEANINGS, *found]):
         if code in found:
             rows = padded.str.contains(f",{code},", regex=False).to_numpy(bool)
+            if code == "heaped" and "se" in result and result["se"].dtype.kind == "f":
+                unmoved = rows & (result["se"] == 0).to_numpy(bool)
+                unmoved &= result["estimator"].astype(str).str.match(_RECOMPUTES).to_numpy(bool)
+                yield code, unmoved, wording.UNMOVED
+                rows = rows & ~unmoved
             yield code, rows, wording.footnote(code)
 
 
@@ -116,6 +126,27 @@ def _amount(value: float) -> str:
     return str(Figure(value, decimals))
 
 
+def standard_notes(result: pd.DataFrame, labels: RowLabels) -> list[str]:
+    """Name each standard, and say whom it leaves out."""
+    cells, shares = detail(result, "standardized_by"), detail(result, "standard")
+    notes = []
+    for by, standard in dict.fromkeys(zip(cells[cells != ""], shares[cells != ""], strict=True)):
+        rows, name = (cells == by) & (shares == standard), labels.glossary.look_up(by)
+        if standard == "common cells":
+            note = f"Standardized by {name}, to the sample's make-up in the groups' common cells."
+        else:
+            note = f"Standardized by {name}, to a standard population ({standard})."
+        supports = result.loc[rows].filter(["support", "reference_support"]).to_numpy(float)
+        if (least := np.fmin.reduce(supports, axis=None, initial=1)) < 0.9995:
+            note += f" Those cells hold {least:.1%} or more of each group."
+        if count := int(detail(result, "n_without_cell")[rows].max()):
+            note += (
+                f" It leaves out {count:,} observation{'s' * (count > 1)} with a missing {name}."
+            )
+        notes.append(note)
+    return notes
+
+
 def totals_note(result: pd.DataFrame, labels: RowLabels) -> str:
     """Say how many rows the totals leave out, because a key is missing in them."""
     counts = pd.Series(detail(result, "n_left_out") * labels.is_total(labels.keys))
@@ -141,6 +172,8 @@ def method_note(result: pd.DataFrame, labels: RowLabels) -> str:
     methods = "" if labels.varying(["estimator"]) else _methods(result, labels, origin)
     clauses = [f"are from {methods}" if methods else "", wording.design_phrase(origin)]
     sentences = [f"Sampling errors {', and '.join(filter(None, clauses))}."] if any(clauses) else []
+    for event in dict.fromkeys(filter(None, detail(result, "event"))):
+        sentences.insert(0, f"The event is {labels.glossary.look_up(str(event))}.")
     if origin.independent:
         sentences.append("The groups compared are taken to be independent samples.")
     if origin.seed is not None:

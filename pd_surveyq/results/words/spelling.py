@@ -14,13 +14,16 @@ from pd_surveyq.results.frames import structure
 from pd_surveyq.results.frames.structure import number_rows
 from pd_surveyq.results.frames.texts import (
     MISSING,
+    TIMES,
     column_name,
     distinct_texts,
     label_text,
+    plain_code,
     without_point,
 )
 from pd_surveyq.results.words.meanings import (
     Meaning,
+    Term,
     rounded_texts,
 )
 from pd_surveyq.results.words.wording import method_name
@@ -100,6 +103,8 @@ def spell_statistics(
         if meaning.family == "category":
             within = column if label_text(column) in words.values else "category"
             return replace(meaning, name=words.look_up(meaning.name, within=within))
+        if meaning.family == "term":
+            return replace(meaning, name=spell_term(meaning.given, words))
         spellings = [meaning.name, meaning.brief or meaning.name]
         if isinstance(meaning.given, str):
             spellings.append(meaning.given)
@@ -114,11 +119,31 @@ def spell_statistics(
         phrase = meaning.phrase if "{name}" in meaning.phrase else Meaning.phrase
         return replace(meaning, name=name, brief="", phrase=phrase, other="")
 
-    if not words.words and not words.values:
+    if not words.words and not words.values and all(m.family != "term" for m in set(meanings)):
         return meanings
     pairs = list(zip(meanings, columns, strict=True))
     renamed = {pair: rename(*pair) for pair in set(pairs)}
     return np.array([renamed[pair] for pair in pairs], object)
+
+
+def spell_term(term: Term, words: Glossary) -> str:
+    """Spell `Sex: Female`, `Age`, or `Sex: Female × Age`."""
+    if term.name in words.words and term.name != term.variable:
+        return words.words[term.name]
+    variables = term.variable.split(TIMES)
+    levels = term.level.split(TIMES) if term.level else variables
+    if len(levels) != len(variables):  # a category's own name holds the sign
+        variables, levels = [term.variable], [term.level]
+    parts = []
+    for variable, level in zip(variables, levels, strict=True):
+        name = words.look_up(plain_code(variable), variable)
+        name = (
+            name.capitalize() if name == variable and name.islower() and "(" not in name else name
+        )
+        parts.append(
+            name if level == variable else f"{name}: {words.look_up(level, within=variable)}"
+        )
+    return TIMES.join(parts)
 
 
 def spell_references(

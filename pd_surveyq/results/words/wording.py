@@ -55,6 +55,15 @@ _DESIGN_PARTS = {
     "calibration": "calibration",
     "imputation": "imputations",
 }
+_TESTS = {
+    "wald": "the adjusted Wald test",
+    "rao-scott": "Rao and Scott's second-order test",
+    "alexander-govern": "Alexander and Govern's test",
+}
+UNMOVED = (
+    "Rests on values that many observations share, and no replicate moved it. The error of zero "
+    "cannot show a change smaller than the step to the next value."
+)
 _FOOTNOTES = {
     "empty": "The sample has no observations here.",
     "no_dof": "The sample is too small here to measure the sampling error.",
@@ -174,3 +183,13 @@ def population_phrase(origin: Origin) -> str:
         chosen = "the selected subpopulation"
         return f"those in {chosen} with {condition}" if condition else f"{chosen} alone"
     return f"those with {condition}" if condition else "the whole population"
+
+
+def tests_sentence(tests: pd.DataFrame) -> str:
+    """Say which tests the p-values are from, and of what."""
+    subjects = {"rank": "ranks", "proportion": "shares", "mean": "means", "median": "medians"}
+    served: dict[str, dict[str, None]] = {}
+    for test, statistic in zip(tests["test"], tests["statistic"], strict=True):
+        served.setdefault(_TESTS.get(test, test), {})[subjects.get(statistic, statistic)] = None
+    parts = [f"{name} of {joined(list(own))}" for name, own in served.items()]
+    return f"P-values are from {', '.join(parts[:-1])}{', and ' * (len(parts) > 1)}{parts[-1]}."
