@@ -36,10 +36,14 @@ def alike(dof: int, layout: str, samples: int, rng: np.random.Generator) -> pd.D
         group = np.where((group == 0) & (place >= 3), rng.integers(1, GROUPS, size), group)
     effect = rng.normal(0, 0.1**0.5, (psu[-1] + 1, GROUPS + 1))
     known = (effect[psu, group] + effect[psu, -1]) / 2**0.5
-    value, missing = known + rng.normal(0, 0.9**0.5, size), rng.random(size) < 0.3
+    noise, missing = rng.normal(0, 0.9**0.5, size), rng.random(size) < 0.3
+    value, cell = known + noise, stratum // dof * GROUPS + group
+    seen = np.bincount(cell, ~missing)
     columns = {"sample": stratum // dof, "h": stratum, "psu": psu, "g": group, "z": value}
     for m in range(IMPUTATIONS):
-        columns[f"z{m}"] = np.where(missing, known + rng.normal(0, 0.9**0.5, size), value)
+        # The imputer does not know that the groups are alike, and draws each one's mean anew.
+        mean = rng.normal(np.bincount(cell, noise * ~missing) / seen, np.sqrt(0.9 / seen))
+        columns[f"z{m}"] = np.where(missing, rng.normal(known + mean[cell], 0.9**0.5), value)
     return pd.DataFrame(columns).assign(w=rng.lognormal(0, 0.4, size))
 
 
@@ -83,11 +87,11 @@ def standardized(samples: int) -> Iterator[pd.DataFrame]:
     """Yield each sample's gaps, with the truth."""
     people = pd.read_csv(BRAZIL).query("earnings > 0").dropna(subset="occupation")
     people = people.assign(
-        ages=np.digitize(people["age"], [25, 35, 45, 55]), occupations=people["occupation"]
+        ages=np.digitize(people["age"], [25, 35, 45, 55]), occupations=people["occupation"], none=0
     )
     rng, members = np.random.default_rng(0), list(people.groupby("psu").indices.values())
     statistics = ["mean", "p10", "median", "p90"]
-    for cells, clusters in product(("ages", "occupations"), (30, 100, 400, 1500)):
+    for cells, clusters in product(("none", "ages", "occupations"), (30, 100, 400, 1500)):
         merged = people.groupby([cells, "sex", "earnings"], as_index=False)["weight"].sum()
         whole = merged.surveyq.design(weights="weight").surveyq
         for _ in range(samples):

@@ -22,6 +22,7 @@ LEVEL = 0.9
 NUMBERS = ["estimate", "se", "ci_low", "ci_high"]
 GAP = {"between": "g", "reference": "a"}
 RATES = ["low-pay", sq.ShareBelow(0.9, threshold="own", inclusive=True)]
+OF_EACH_KIND = ["median", "mean", "low-pay", "gini"]
 OF_TWO = ["sd", sq.Ratio("y2"), sq.Correlation("age")]
 INEQUALITY = ["gini", "s80/s20", sq.QuantileGroup(0.9, 1), sq.QuantileGroup(0, 0.5, kind="mean")]
 
@@ -60,6 +61,22 @@ CALLS = {
     "two columns": Call(lambda s, y, **k: s.estimate(y, OF_TWO, by="g", **k), any_method=False),
     "gaps of two columns": Call(
         lambda s, y, **k: s.compare(y, statistic=OF_TWO, **GAP, **k), null=0, any_method=False
+    ),
+    "against all": Call(lambda s, y, **k: s.compare(y, q=[0.3, 0.5], between="g", **k), null=0),
+    "standardized": Call(
+        lambda s, y, **k: s.standardize("age").estimate(y, OF_EACH_KIND, by="g", **k),
+        any_method=False,
+    ),
+    "standardized gaps": Call(
+        lambda s, y, **k: s.standardize("age").compare(y, statistic=OF_EACH_KIND, **GAP, **k),
+        null=0,
+        any_method=False,
+    ),
+    "model": Call(
+        lambda s, y, **k: s.estimate(y, sq.Regression("g + age"), **k), null=0, any_method=False
+    ),
+    "median model": Call(
+        lambda s, y, **k: s.estimate(y, sq.Regression("g", q=0.5), **k), null=0, any_method=False
     ),
     "ratios of inequality": Call(
         lambda s, y, **k: s.compare(y, statistic=INEQUALITY, kind="ratio", **GAP, **k),
@@ -206,6 +223,23 @@ def test_every_row_is_coherent_or_flagged(call, method):
         except AssertionError as error:
             error.add_note(f"{setting}\n{result.filter([*NUMBERS, 'p_value', 'flag'])}")
             raise
+
+
+@pytest.mark.parametrize(("design", "values"), list(product(DESIGNS, VALUES)))
+def test_every_test_has_a_p_value_or_a_flag(design, values):
+    frame, column = declared(design, values)
+    for survey, method in product(
+        [frame.surveyq, frame.surveyq.standardize("age")], ["woodruff", "adjusted"]
+    ):
+        asked = {"between": "g", "method": method}
+        found = pd.concat(
+            [
+                survey.test(column, statistic=["rank", *OF_EACH_KIND], **asked),
+                survey.test("h", statistic="proportion", **asked),
+            ]
+        )
+        assert (found["p_value"].between(0, 1) | (found["flag"] != "ok")).all()
+        assert found["p_value"].iloc[0] > 0
 
 
 def differ(call, first, second):

@@ -144,7 +144,7 @@ class SurveyAccessor(DesignMethods, Groupable, ResultMethods):
         >>> df = sq.datasets.earnings_sample().surveyq.design(
         ...     weights="weight", strata="stratum", clusters="psu")
         >>> df.surveyq.table_one(["age", "wage"], by="sex").data.iloc[1].tolist()[:3]
-        ['wage', 'Median [Q1, Q3]', '...']
+        ['wage', 'Median [Q1, Q3]', '23.1 [17.4, 32.3]']
         """
         from pd_surveyq.estimation.table_one import describe_columns
         from pd_surveyq.results.tables.characteristics import table_one

@@ -263,6 +263,7 @@ class DesignMethods(Helpful):
         Survey design
           Rows      3,331
           Weights   weight: total 10,950.25
+          Spread    weights from 1 to 17; Kish's design effect 2.48
           Strata    stratum: 7, 1 taken with certainty
           Clusters  establishment: 60 PSUs
           fpc       N_h: sampling fraction 0.0588 to 1; it implies a total weight of 10,950.25

@@ -51,7 +51,7 @@ def read_q(given: object, name: str = "q") -> Floats:
         isinstance(x, str) or callable(x) for x in np.ravel(np.array(given, object))
     ):
         raise ValueError(
-            f"q takes quantiles, such as 0.5, and got {given!r}. Name a statistic with "
+            f"q must be a number or a list of numbers, not {given!r}. Name a statistic with "
             f"compare(..., statistic={given!r}) or estimate(column, {given!r})."
         )
     q = read_numbers(name, given)

@@ -21,6 +21,7 @@ from pd_surveyq.estimation.request import Source
 from pd_surveyq.estimation.rows import Arrays, Rows
 from pd_surveyq.estimation.tasks import Task
 from pd_surveyq.estimation.wanted import Wanted
+from pd_surveyq.methods.doubts import FEWEST_DOF
 from pd_surveyq.results import flags, tidy
 from pd_surveyq.results.words.advice import NO_ANSWER
 from pd_surveyq.statistics.for_tests import TableCells
@@ -35,7 +36,7 @@ _FEWEST_EXPECTED = 1  # rows in a cell of a table, were its groups alike
 # A group with less than this share of the test's dof, and fewer than these, makes Wald's too bold.
 _FAR_FEWER, _ENOUGH_DOF = 0.25, 20
 # The groups' flags that say nothing against a test of their estimates.
-_ONLY_OF_LIMITS = ("open_limit", "off_centre", "few_at_top", "certainty_only", "empty")
+_ONLY_OF_LIMITS = ("open_limit", "off_centre", "few_at_top", "outlier", "certainty_only", "empty")
 
 
 def test(
@@ -181,7 +182,9 @@ def _of_estimates(
     in_own_strata = all(each.in_own_strata for each in imputations)
     if first.apart or (in_own_strata and not statistic._reads_other_groups):
         dof = np.where(own.se == 0, np.inf, own.dof)
-        return _flagged("alexander-govern", alexander_govern(own.estimate, own.se, dof), own.flag)
+        allowed_for = (dof > 1) & (dof <= FEWEST_DOF)  # that a group has so few clusters
+        bits = np.where(allowed_for, flags.without(own.flag, "few_clusters"), own.flag)
+        return _flagged("alexander-govern", alexander_govern(own.estimate, own.se, dof), bits)
     return _by_wald(imputations, places, differences(len(places)), own.flag, pooling)
 
 

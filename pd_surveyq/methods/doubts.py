@@ -33,6 +33,8 @@ def doubts(points: Points, interval: Interval, follows_rule: bool) -> dict[str, 
 
 def _heaped(quantiles: Quantiles, interval: Interval, follows_rule: bool) -> Bools:
     heaped = stuck_on_heap(quantiles, interval)
+    if heaped.any() and interval.holds_on_heaps is not None:
+        return heaped & ~interval.holds_on_heaps()
     if not pools(quantiles.rule):
         return heaped
     if not follows_rule:

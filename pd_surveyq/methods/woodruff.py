@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, divide
-from pd_surveyq.core.rules import RULES
+from pd_surveyq.core.rules import RULES, Step
 from pd_surveyq.distribution.partial_share import pools
 from pd_surveyq.distribution.points import Points, Shares
 from pd_surveyq.distribution.quantile_errors import QuantileErrors
@@ -143,7 +143,15 @@ class Woodruff(SchemeMethod):
         if self.kind != "inverted":
             symmetric = about_estimate(quantiles, se)
             se, low, high = symmetric.se, symmetric.low, symmetric.high
-        return replace(error, se=se, low=low, high=high)
+
+        def holds_on_heaps() -> Bools:
+            """Limits about q keep their level on ties. benchmarks/whole_years.py measures it."""
+            lower, upper = self._limits(quantiles, error, quantiles.q)
+            return (low <= lower) & (upper <= high) & (lower < upper)
+
+        steps = isinstance(quantiles.rule, Step) and self.kind == "inverted"
+        holds = holds_on_heaps if steps and self.lower_bound is None else None
+        return replace(error, se=se, low=low, high=high, holds_on_heaps=holds)
 
     def _apply_to_shares(self, shares: Shares) -> Interval:
         return with_share_limits(shares, self._share_error(shares), shares.estimate, self.interval)

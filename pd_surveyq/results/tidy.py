@@ -178,7 +178,13 @@ def result(
     if "estimate" in data:
         data["variance"] = data["se"] ** 2
         data["cv"] = divide(data["se"], np.abs(data["estimate"]))
-        warn_of_rows(data["se"], data["flag"], layout.methods, _adjustable(layout, data))
+        warn_of_rows(
+            data["se"],
+            data["flag"],
+            layout.methods,
+            _adjustable(layout, data),
+            "kind" in {*constants, *layout.points},
+        )
         measures: Sequence[str] = MEASURES
     else:
         warn_of_tests(data["p_value"], data["flag"])

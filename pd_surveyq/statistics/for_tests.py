@@ -8,7 +8,7 @@ import numpy as np
 from pd_surveyq.core.arrays import Floats, divide, sizes_of, sum_by
 from pd_surveyq.core.domains import Domains
 from pd_surveyq.core.piecewise import Piecewise
-from pd_surveyq.methods import doubts
+from pd_surveyq.methods import effective_size
 from pd_surveyq.statistics.mean import Mean
 from pd_surveyq.statistics.proportion import Proportion
 from pd_surveyq.statistics.statistic import Estimated, Settings
@@ -73,7 +73,7 @@ class TableCells(Proportion):
             cuts = (np.tile([code - 1.0, code], (len(data), 1)) for code in range(len(self)))
             return data.linearization.covariance([Piecewise(each, inside) for each in cuts])
 
-        few = concentration.effective_dof(data, replicated) < doubts.FEWEST_DOF
+        few = concentration.effective_dof(data, replicated) < effective_size.FEWEST_DOF
         interval = Interval(np.zeros(p.shape), p, p, {"few_clusters": few & ~data.certainty_only})
         return Estimated(data, p, interval, covariance)
 

@@ -23,6 +23,7 @@ class Interval:
     replicated: Replicated | None = None  # the replicates behind it, for the covariances
     diagnostics: Mapping[str, Floats] = field(default_factory=dict)
     extrapolates: bool = False  # true when it has an answer at a domain's largest value
+    holds_on_heaps: Callable[[], Bools] | None = None  # marks the limits that a heap cannot spoil
 
 
 def critical_value(level: float, dof: Floats) -> Floats:

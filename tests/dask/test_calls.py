@@ -86,7 +86,7 @@ def test_what_needs_the_rows_in_memory_is_refused_by_name(frames, keywords, name
 
 
 @pytest.mark.parametrize(
-    "name", ["standardize", "qcut", "add_replicates", "poststratify", "allocate"]
+    "name", ["standardize", "regress", "qcut", "add_replicates", "poststratify", "allocate"]
 )
 def test_the_other_steps_are_refused_by_name(frames, name):
     with pytest.raises(NotImplementedError, match=rf"^{name}\(\) .*compute\(\)"):

@@ -137,3 +137,12 @@ def test_statistics_of_two_columns_and_their_covariances(frames):
     asked = ["sd", sq.Ratio("x"), sq.Correlation("x"), "low-pay", "size", "median"]
     assert_same(frames, lambda df: df.surveyq.estimate("y", asked, by="half", diagnostics=True))
     assert_same(frames, lambda df: df.surveyq.estimate_cov(["y", "x"], asked, by="half"))
+
+
+def test_gaps_from_the_total_and_the_tests_that_come_from_sums(frames):
+    options = {"between": "half", "statistic": ["mean", "median"]}
+    assert_same(frames, lambda df: df.surveyq.compare("y", **options))
+    assert assert_same(frames, lambda df: df.surveyq.test("y", **options))["f"].notna().all()
+    assert assert_same(frames, lambda df: df.surveyq.test("g", between="half"))["f"].item() > 0
+    with pytest.raises(NotImplementedError, match="'rank'"):
+        frames[1].surveyq.test("y", between="half")

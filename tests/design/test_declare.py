@@ -231,7 +231,7 @@ def test_replicates_that_do_not_fit_the_weight_draw_one_warning_in_each_call(mis
         ("acs_persons", "AGEP", "PWGTP", r"PWGTP\d+", "sdr"),
         ("acs_wa_housing", "HINCP", "WGTP", r"wgtp\d+", "sdr"),
         ("nhanes2_brr", "height", "finalwgt", r"brr_\d+", "brr"),
-        ("nhanes2_jk", "height", "finalwgt", r"jkw_\d+", "jk2"),
+        ("nhanes2_jk", "height", "finalwgt", r"jkw_\d+", "jkn"),
         ("nmihs", "birth_weight", "finalwgt", r"bsrw\d+", "bootstrap"),
         ("piaac_jpn", "EARNHR", "SPFWT0", r"SPFWT\d+", "jk2"),
         ("recs_2015", "TOTALDOL", "NWEIGHT", r"BRRWT\d+", "sdr"),  # Fay's 0.5 has this scale
@@ -240,5 +240,10 @@ def test_replicates_that_do_not_fit_the_weight_draw_one_warning_in_each_call(mis
 def test_published_replicates_draw_no_warning(shared, name, column, weights, pattern, kind):
     df = pd.read_csv(shared / "data" / f"{name}.csv.gz")
     with warnings.catch_warnings(action="error"):
-        designed = df.surveyq.design(weights=weights, replicates=pattern, replicate_type=kind)
+        designed = df.surveyq.design(
+            weights=weights,
+            replicates=pattern,
+            replicate_type=kind,
+            scale=0.5 if kind == "jkn" else None,
+        )
         assert designed.surveyq.median_se(column)["se"][0] > 0

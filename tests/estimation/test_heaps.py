@@ -304,3 +304,18 @@ def test_real_earnings_lie_inside_their_intervals(shared, rule):
     df = raw.surveyq.design(weights="orgwgt")
     result = df.surveyq.quantile_se("pay", [0.25, 0.5, 0.75], by="statefips", rule=rule)
     assert result["estimate"].between(result["ci_low"], result["ci_high"]).all()
+
+
+@pytest.mark.parametrize(("below", "flag"), [(38, "ok"), (48, "heaped")])
+def test_a_limit_on_a_heap_is_flagged_only_if_the_value_beyond_is_in_reach(below, flag):
+    """The se of F̂ is 0.025, so the limits about q reach down to a share of 0.45."""
+    shares = [below, 52 - below, 10, 38] if flag == "ok" else [below, 10, 4, 38]
+    df = pd.DataFrame({"age": np.repeat([39, 40, 41, 42], 4 * np.array(shares))}).surveyq.design()
+    row = df.surveyq.median_se("age").iloc[0]
+    assert (row.estimate, row.ci_low, row.flag) == (40, 40, flag)
+
+
+def test_a_top_coded_ratio_points_to_the_method_that_gives_it_limits():
+    coded = simple(y=np.minimum(np.arange(1.0, 1001), 850)).surveyq
+    assert '"adjusted"' in said(lambda: coded.spread("y", (0.9, 0.1), kind="ratio"))
+    assert coded.spread("y", (0.9, 0.1), kind="ratio", method="adjusted")["se"].item() > 0

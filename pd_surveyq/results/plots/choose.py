@@ -131,6 +131,8 @@ def _hue(labels: RowLabels, picture: str, split: list[Hashable], wishes: Wishes)
         return others
     if len(varying) < 2:  # nothing would be left to run down
         return []
+    if "standard" in varying and "standard" not in labels.keys:
+        return ["standard"]
     is_list = statistic in ("statistic", "category") and statistic in varying
     if is_list and labels.count(others) <= min(_MOST_ON_A_LINE, labels.count([statistic])):
         return others

@@ -33,6 +33,7 @@ def warn_of_rows(
     bits: NDArray[np.int32],
     estimators: list[str],
     adjustable: NDArray[np.bool_] | bool = True,
+    are_contrasts: bool = False,
 ) -> None:
     """Warn of rows with no standard error, or an inconsistent one. The methods vary fastest."""
     if not bits.any():
@@ -60,8 +61,10 @@ def warn_of_rows(
             sentences.append('method="adjusted" is made for small and clustered domains.')
             if "no_dof" in reasons:
                 sentences.append("In one cluster it must borrow from other groups of by=.")
-        on_top_code = missing & flags.has(bits, "at_maximum") & flags.has(bits, "heaped")
-        if (on_top_code & adjustable & ~_too_small(bits)).any() and is_unadjusted:
+        on_top_code = (
+            missing & flags.has(bits, "at_maximum") & flags.has(bits, "heaped", "top_coded")
+        )
+        if are_contrasts and (on_top_code & adjustable & ~_too_small(bits)).any() and is_unadjusted:
             sentences.append(
                 'Rows are tied at the maximum, as at a top code. method="adjusted" gives limits '
                 "for the capped values, and the true figure may be higher."

@@ -236,5 +236,7 @@ def _methods(result: pd.DataFrame, labels: RowLabels, origin: Origin) -> str:
         subjects = [m.of(c) for m, c in zip(served.meanings, served.text["column"], strict=True)]
         if np.array_equal(rows[estimator], np.flatnonzero(is_quantile)):
             subjects = ["percentiles"]
+        elif served.family == "term":
+            subjects = list(served.text["fit"])
         parts.append(f"{names[estimator]} for {wording.joined(list(dict.fromkeys(subjects)))}")
     return wording.joined([*parts, f"{names[most]} for the rest"])

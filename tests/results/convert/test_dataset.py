@@ -141,10 +141,10 @@ def test_repeated_rows_are_refused(sparse):
 
 
 def test_a_newer_format_is_refused(sparse):
-    cube = to_xarray(sparse).assign_attrs(surveyq_result=3)
-    sparse.attrs["surveyq_result"] = 3
+    cube = to_xarray(sparse).assign_attrs(surveyq_result=4)
+    sparse.attrs["surveyq_result"] = 4
     for result in (cube, sparse):
-        with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
+        with pytest.raises(ValueError, match=r"format 4.*Upgrade"):
             ResultMethods(result).to_frame()
 
 
