@@ -60,6 +60,8 @@ def run_starts(values: NDArray[Any], starts: Ints) -> Ints:
 
 def sum_by(codes: Ints, weights: NDArray[Any], size: int) -> Floats:
     """Sum the weights by code."""
+    if size == 1:
+        return np.array([weights.sum(dtype=float)])
     return summer(codes, size, reused=False)(weights)
 
 
@@ -122,12 +124,16 @@ def _summable(weights: NDArray[Any]) -> NDArray[Any]:
 
 def count_by(codes: Ints, size: int) -> Ints:
     """Count the elements that have each code."""
+    if size == 1:
+        return np.array([len(codes)])
     counts = map_slices(lambda part: np.bincount(codes[part], minlength=size), len(codes), 8 * size)
     return sum(counts[1:], counts[0])
 
 
 def reduce_by(reduce: np.ufunc, codes: Ints, terms: Floats, start: Floats) -> Floats:
     """Fold each term into `start` at its code."""
+    if len(start) == 1:
+        return np.array([reduce.reduce(terms, initial=start[0])], float)
     # An unpickled array has a dtype object of its own, which makes `at` 50 times slower.
     plain = np.asarray(terms, float).view(np.float64)
     reduce.at(start, codes.astype(np.intp, copy=False).view(np.intp), plain)
@@ -161,6 +167,8 @@ def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
 
     Return each element's new code, and the old code that each new one stands for.
     """
+    if size == 1:
+        return codes, np.zeros(min(len(codes), 1), np.intp)
     if size <= min(16 * len(codes), 2 * len(codes) + _TABLE) + 1024:  # a table beats a sort
         seen = np.zeros(size, bool)
         seen[codes[:GLANCE]] = True
@@ -188,6 +196,9 @@ def cross(outer: Ints, n_outer: int, inner: Ints, n_inner: int) -> tuple[Ints, I
     if n_inner == 1:
         codes, used = compact(outer.astype(np.intp, copy=False), int(n_outer))
         return codes, used, np.zeros(len(used), np.intp)
+    if n_outer == 1:
+        codes, used, zeros = cross(inner, n_inner, outer, 1)
+        return codes, zeros, used
     joint = np.empty(len(outer), np.intp)
 
     def join(part: slice) -> None:

@@ -5,17 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy
 
-from pd_surveyq.core.arrays import Floats, Ints
+from pd_surveyq.core.arrays import Floats, Ints, sum_by
 from pd_surveyq.core.threads import map_threads, slices
 
 _TILE = 2**16  # elements that stay in cache
+_ONE_THREAD = 500_000  # multiplications, above which BLAS's own threads would contend with ours
 _FEWEST_ROWS = 256
 _TILES_TOGETHER = 16  # a thread's piece of work
 
 
 def tiles(n_rows: int, width: int, least: int = _FEWEST_ROWS) -> list[slice]:
     """Cut the rows into slices, for work on arrays of `width` columns."""
-    return slices(n_rows, max(_TILE // max(width, 1), least))
+    width = max(width, 1)
+    return slices(n_rows, max(min(_TILE // width, _ONE_THREAD // min(width, 16) ** 2), least))
 
 
 def add_tiles(job: Callable[[slice], Sequence[Floats]], parts: list[slice]) -> list[Floats]:
@@ -37,7 +39,7 @@ def add_tiles(job: Callable[[slice], Sequence[Floats]], parts: list[slice]) -> l
 
 def cross_products(tile: Floats, weights: Floats) -> Floats:
     """Return Σ w·x·x′ over a few rows, for each set of `weights`: (sets, columns, columns)."""
-    columns, width = np.ascontiguousarray(tile.T), tile.shape[1]
+    columns, width = tile.T, tile.shape[1]
     if 2 * len(weights) <= width:
         return np.array([(columns * each) @ tile for each in weights])
     # With many sets, it pays to multiply each pair of columns once.
@@ -66,5 +68,7 @@ def weighted_sum(matrix: Floats, weights: Floats) -> Floats:
 
 def weighted_sum_by(codes: Ints, size: int, matrix: Floats, weights: Floats) -> Floats:
     """Return Σ w·x over the rows of each code: (size, columns)."""
+    if matrix.strides[0] < matrix.strides[1] and len(matrix) > _FEWEST_ROWS:  # by column
+        return np.column_stack([sum_by(codes, column * weights, size) for column in matrix.T])
     entries = (weights, codes, np.arange(len(codes) + 1))
     return np.asarray(scipy.sparse.csc_array(entries, (size, len(codes))) @ matrix)

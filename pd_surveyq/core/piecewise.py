@@ -45,6 +45,8 @@ class Piecewise:
 
     def on(self, domain: Ints, values: Floats, others: Sequence[Floats] = ()) -> Floats:
         """Evaluate the function on rows in any order."""
+        if self.levels.size == 1:
+            return self.at(values, lambda table: np.full(len(values), table.item()))
         piece = domain * self.levels.shape[1] if self.cuts.size else domain
         for cut in self.cuts.T:
             piece += values > cut.take(domain, mode="clip")
@@ -61,6 +63,10 @@ class Piecewise:
         y = values if self.transform is None else self.transform(values)
         if (self.slopes == 1).all() and not self.levels.any():
             return y.copy()
+        if self.slopes.size == 1:
+            found = y * self.slopes.item()
+            found += self.levels.item()
+            return np.asarray(found)
         found = by_row(self.slopes)
         found *= y
         found += by_row(self.levels)

@@ -42,13 +42,12 @@ class FromPartitions(Replication):
             self._passes[key] = Replicated(shares, full, totals, self.replicates.formula)
         return self._passes[key]
 
-    def totals(self, function: RowFunction | None) -> tuple[Floats, Floats]:
+    def totals(self, *functions: RowFunction) -> list[Floats]:
         def terms(rows: Entries) -> Any:
-            factors = [] if function is None else [rows.under(function)]
+            factors = [rows.under(each) for each in functions]
             return rows.domain, lambda _, w: [w, *(w * factor for factor in factors)]
 
-        sums = self.sums(len(self.domains), terms)
-        return sums[0], sums[-1]
+        return list(self.sums(len(self.domains), terms))
 
     def shares_at_own(self, values: Floats) -> tuple[Floats, Floats]:
         below = Piecewise.step(values.ravel(), np.ones(values.size), np.zeros(values.size))
@@ -73,7 +72,7 @@ class InReplicates:
     @cached_property
     def totals(self) -> Floats:
         """The weight of each."""
-        return self.source.totals(None)[0].ravel()
+        return self.source.totals()[0].ravel()
 
     @property
     def least(self) -> Floats:

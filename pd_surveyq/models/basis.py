@@ -10,13 +10,14 @@ from typing import Self
 import numpy as np
 import scipy
 
-from pd_surveyq.core.arrays import Bools, Floats
-from pd_surveyq.core.matrices import tiles
+from pd_surveyq.core.arrays import Bools, Floats, divide
+from pd_surveyq.core.matrices import add_tiles, tiles
 from pd_surveyq.core.threads import map_threads, slices
 
 _DEPENDENT = 1e-11  # a column's relative distance from the span of the earlier ones, as in R's glm
 _INVOLVED = 1e-7  # a column's relative part in a dependence
 _LOADING = 1e-6  # a coefficient's relative part in a direction
+_WELL_APART = 1e-3  # the least eigenvalue of the columns' correlations
 _GLANCE = 101  # rows
 
 
@@ -35,15 +36,19 @@ class Basis:
         width = matrix.shape[1]
         weights, parts = weights / weights.sum(), tiles(len(matrix), width, max(4 * width, 256))
         centres, centring = _centres(matrix)
-        triangle = _triangle(matrix, centres, weights, parts)
+        triangle = _quick_triangle(matrix, centres, weights, parts)
+        if triangle is None:
+            triangle = _triangle(matrix, centres, weights, parts)
         kept, triangle, null = _independent(triangle)
         whitening = np.zeros((width, len(triangle)))
         whitening[kept] = scipy.linalg.solve_triangular(triangle, np.eye(len(triangle)))
 
-        # Z takes the place of X. Where it is narrower, a tile lands on rows that were read before.
-        z = matrix.reshape(-1)[: len(matrix) * len(triangle)].reshape(len(matrix), len(triangle))
-        for part in parts:
-            z[part] = (matrix[part] - centres) @ whitening
+        z = matrix[:, : len(triangle)]  # Z takes the place of X
+
+        def whiten(part: slice) -> None:
+            z[part] = (whitening.T @ (matrix[part] - centres).T).T
+
+        map_threads(whiten, parts, matrix.size // 16)
         moves = np.abs(centring @ null) > _DEPENDENT * (np.abs(centring) @ np.abs(null))
         return cls(z, weights, centring @ whitening, ~moves.any(axis=1))
 
@@ -69,6 +74,23 @@ def _centres(matrix: Floats) -> tuple[Floats, Floats]:
         centres[1:] = some[len(some) // 2, 1:]
         centring[0] -= centres
     return centres, centring
+
+
+def _quick_triangle(
+    matrix: Floats, centres: Floats, weights: Floats, parts: list[slice]
+) -> Floats | None:
+    """Return R from the Cholesky factor of X′WX, unless that would lose more than a few digits."""
+
+    def in_tile(part: slice) -> list[Floats]:
+        tile = matrix[part] - centres
+        return [(tile.T * weights[part]) @ tile]
+
+    (products,) = add_tiles(in_tile, parts)
+    lengths = np.sqrt(products.diagonal())
+    correlations = divide(products, np.outer(lengths, lengths), 0)
+    if not np.isfinite(products).all() or np.linalg.eigvalsh(correlations)[0] < _WELL_APART:
+        return None
+    return np.asarray(np.linalg.cholesky(correlations).T * lengths)
 
 
 def _triangle(matrix: Floats, centres: Floats, weights: Floats, parts: list[slice]) -> Floats:

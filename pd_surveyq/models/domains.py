@@ -52,7 +52,7 @@ class ModelReplicates:
     @classmethod
     def of(cls, replication: Replication) -> "ModelReplicates":
         """Total the weights."""
-        return cls(replication, replication.totals(None)[0])
+        return cls(replication, replication.totals()[0])
 
     def __len__(self) -> int:
         return len(self.totals)
@@ -82,7 +82,7 @@ class ModelReplicates:
         totals = np.empty((len(self), len(domains), width))
         for domain, chosen, weights in self.blocks(domains, 256):
             number = domain.design.domain
-            parts = tiles(len(domain.y), max(width, (chosen.stop - chosen.start) // 4))
+            parts = tiles(len(domain.y), max(width, (chosen.stop - chosen.start) // 8))
             job = partial(_total, weights, partial(terms, number))
             totals[chosen, number] = add_tiles(job, parts)[0]
         return np.where(self.replication.filled(self.totals)[:, :, None], totals, np.nan)

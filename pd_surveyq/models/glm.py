@@ -51,7 +51,10 @@ class GLM:
     def of(cls, basis: Basis, y: Floats, family: Family) -> Self:
         """Start from the mean outcome or, in a linear model, from least squares."""
         if family is LINEAR:
-            return cls(basis, y, family, weighted_sum(basis.z, basis.weights * y), 1.0)
+            first = weighted_sum(basis.z, basis.weights * y)
+            # A second pass, on the residuals, restores the digits that the first one lost.
+            rest = weighted_sum(basis.z, basis.weights * (y - basis.z @ first))
+            return cls(basis, y, family, first + rest, 1.0)
         if y.max() <= family.least or y.min() >= family.most:
             return cls(basis, y, family, np.zeros(basis.rank), 0.0)
         eta = family.link(np.array([basis.weights @ y]))
@@ -64,6 +67,9 @@ class GLM:
             nothing = np.zeros((1, self.basis.rank, self.basis.rank))
             everything = np.ones((1, len(self.basis.determined)), bool)
             return Fits(self.start[None], nothing, everything, np.ones(1, bool))
+        if self.family is LINEAR:  # the basis has done the work, and the information is I
+            lost = np.zeros((1, len(self.basis.determined)), bool)
+            return Fits(self.start[None], np.eye(self.basis.rank)[None], lost, np.ones(1, bool))
         return self.refit(lambda part: self.basis.weights[None, part], 1, self.start)
 
     def refit(self, weights: Weights, count: int, start: Floats) -> Fits:

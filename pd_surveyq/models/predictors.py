@@ -49,18 +49,17 @@ class Predictors:
         return sum(math.prod(len(factor.columns) for factor in block) for block in self.blocks)
 
     def take(self, rows: Ints) -> Floats:
-        """Return a new (rows, coefficients) matrix."""
-        matrix = np.empty((len(rows), len(self)))
+        """Return a new (rows, coefficients) matrix. Each column lies together, which is quicker."""
+        matrix = np.empty((len(rows), len(self)), order="F")
 
         def fill(part: slice) -> None:
-            columns = np.ones((matrix.shape[1], part.stop - part.start))
-            places = iter(columns)
+            places = iter(matrix[part].T)
             for block in self.blocks:
                 for chosen in product(*(factor.take(rows[part]) for factor in reversed(block))):
                     column = next(places)
+                    column.fill(1)
                     for each in chosen:
                         column *= each
-            matrix[part] = columns.T
 
         map_threads(fill, tiles(*matrix.shape), matrix.size // 16)
         return matrix

@@ -10,12 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints
-from pd_surveyq.core.matrices import tiles, weighted_sum
+from pd_surveyq.core.matrices import gram, tiles, weighted_sum
 from pd_surveyq.core.threads import map_threads, slices
 from pd_surveyq.models.simplex import Solved, simplex
 
 _ON_PLANE = 1e-8  # rows this near are always kept
 _ELEMENTS_AT_ONCE = 2**16  # equations × rows in one simplex, so as to stay in cache
+_AIM_FROM = 6_000  # rows, from which a guess at each solution saves time
+_NEWTON_STEPS = 5
 _TRIES = 3  # before twice as many rows are kept
 _NO_SLOPE = 1e-13
 
@@ -27,6 +29,7 @@ class Screen:
     z: Floats  # (rows, p) orthonormal under the main weight
     residuals: Floats  # (rows,) of a size near 1
     q: float
+    aimed: bool = False  # true when the plane is already a guess at the one solution
 
     @cached_property
     def distances(self) -> Floats:
@@ -79,13 +82,40 @@ class Screen:
         """Solve the equations as if only the near rows could change sides."""
         targets = targets - weighted_sum(self.z, w * (self.scores * ~near))
         z, residuals, w = merge_ties(self.z[near], self.residuals[near], w[..., near])
+        found = Solved(np.full(targets.shape, np.nan), np.zeros(targets.shape))
+        if len(z) > _AIM_FROM and not self.aimed:
+            found.solutions[:] = Screen(z, residuals, self.q)._from_guesses(w, targets)
+        open_ = np.flatnonzero(np.isnan(found.solutions[:, 0]))
 
-        def some(part: slice) -> Solved:
-            return simplex(z, residuals, w if w.ndim == 1 else w[part], self.q, targets[part])
+        def some(part: slice) -> None:
+            own = open_[part]
+            solved = simplex(z, residuals, w if w.ndim == 1 else w[own], self.q, targets[own])
+            found.solutions[own], found.rays[own] = solved.solutions, solved.rays
 
-        parts = slices(len(targets), max(_ELEMENTS_AT_ONCE // len(z), 1))
-        found = map_threads(some, parts, _ELEMENTS_AT_ONCE)
-        return Solved(np.vstack([x.solutions for x in found]), np.vstack([x.rays for x in found]))
+        parts = slices(len(open_), max(_ELEMENTS_AT_ONCE // len(z), 1))
+        map_threads(some, parts, _ELEMENTS_AT_ONCE)
+        return found
+
+    def _from_guesses(self, w: Floats, targets: Floats) -> Floats:
+        """Guess each solution by Newton's method, and solve from the few rows near that guess."""
+        z, residuals, typical = self.z, self.residuals, w if w.ndim == 1 else w.mean(axis=0)
+        width = float(np.quantile(np.abs(residuals), 0.3)) or 1.0
+        slopes = gram(z, typical * (np.abs(residuals) <= width)) / (2 * width)
+        inverse = np.linalg.pinv(slopes, 1e-6, hermitian=True)
+        columns, solutions = np.ascontiguousarray(z.T), np.empty(targets.shape)
+        for number, target in enumerate(targets):
+            own = w if w.ndim == 1 else w[number]
+            guess, step, least = np.zeros_like(target), np.zeros_like(target), np.inf
+            for _ in range(_NEWTON_STEPS):
+                miss = columns @ (own * (self.q - (residuals < (guess + step) @ columns))) - target
+                if (size := np.linalg.norm(miss)) < least:
+                    guess, step, least = guess + step, inverse @ miss, float(size)
+                else:
+                    step /= 2
+            moved = Screen(z, residuals - guess @ columns, self.q, aimed=True)
+            keep = int(4 * least * len(z) / own.sum()) + 20 * len(target)
+            solutions[number] = guess + moved.solve(own, target[None], keep)[0]
+        return solutions
 
     def _crossings(self, near: Bools, solutions: Floats) -> tuple[Bools, Ints]:
         """Mark the solutions that pass a far row, and list such rows."""

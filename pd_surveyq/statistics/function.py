@@ -63,7 +63,7 @@ class Function(Statistic):
                 "with design(replicates=...), or pass method='bootstrap', 'brr' or 'jackknife'."
             )
         replication.replicates.insist_on_scale()
-        replication.totals(None)  # settles the scale before the function sees a replicate
+        replication.totals()  # settles the scale before the function sees a replicate
         estimate = self._apply(data.domains, "")[:, None]
         progress, lock = (
             Progress(len(replication.replicates), f"{self}() in replicates"),

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from pd_surveyq.core.arrays import Bools, Floats, divide
 from pd_surveyq.core.rounding import is_noise
+from pd_surveyq.core.threads import slices
 from pd_surveyq.methods import doubts, effective_size
+from pd_surveyq.progress import Progress
 from pd_surveyq.statistics.statistic import Estimated, Settings
 from pd_surveyq.variance import concentration
 from pd_surveyq.variance.covariance import Covariance
@@ -20,6 +22,7 @@ from pd_surveyq.variance.linearization import Influence
 from pd_surveyq.variance.replication import STILL, Replicated
 
 _T_LIMITS = LimitRule()
+_INFLUENCES_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,12 @@ class SamplingError:
         cls, data: DomainSample, estimate: Floats, influences: Sequence[Influence]
     ) -> Self:
         """Take the variances from the k estimates' influences."""
-        source = data.linearization
-        return cls(
-            data, estimate, source.variance(influences), partial(source.covariance, influences)
-        )
+        source, variances = data.linearization, []
+        progress = Progress(len(influences), "Standard errors")  # each takes a pass over the rows
+        for some in slices(len(influences), _INFLUENCES_AT_ONCE):
+            variances.append(source.variance(influences[some]))
+            progress.add(some.stop - some.start)
+        return cls(data, estimate, np.hstack(variances), partial(source.covariance, influences))
 
     @classmethod
     def from_replicates(cls, data: DomainSample, replicated: Replicated) -> Self:

@@ -58,7 +58,7 @@ class Size(Total):
         return Piecewise.constant(np.ones(len(data)))
 
     def _in_replicates(self, data: DomainSample, replication: Replication) -> tuple[Floats, Floats]:
-        return _on_main_scale(replication, None)
+        return _on_main_scale(replication)
 
     def _limit_rule(self, data: DomainSample, value: Floats) -> LimitRule:
         return LimitRule(least=0)
@@ -78,6 +78,7 @@ class Size(Total):
         return {}  # a row can stand out only by its weight, which `few_clusters` tells
 
 
-def _on_main_scale(replication: Replication, function: Piecewise | None) -> tuple[Floats, Floats]:
+def _on_main_scale(replication: Replication, *function: Piecewise) -> tuple[Floats, Floats]:
     replication.replicates.insist_on_scale()
-    return replication.totals(function)
+    found = replication.totals(*function)
+    return found[0], found[-1]

@@ -18,7 +18,7 @@ from pd_surveyq import memory
 from pd_surveyq.core.arrays import SPARSE_FROM, Floats, Ints, divide, owners, sizes_of, summer
 from pd_surveyq.core.domain_rows import DomainRows
 from pd_surveyq.core.domains import Cells
-from pd_surveyq.core.sums import SIDE_BY_SIDE, product_summer, sum_rows_by
+from pd_surveyq.core.sums import sum_all_products, sum_products, sum_rows_by
 from pd_surveyq.core.threads import map_threads, slices
 
 _Result = TypeVar("_Result")
@@ -115,10 +115,10 @@ class Replicates(ABC):
         """Run `job` on each block in turn. `size` is its working size for one replicate."""
 
     @abstractmethod
-    def totals(self, domains: DomainRows, terms: Floats | None) -> tuple[Floats, Floats]:
-        """Return each replicate's Σ w and Σ w·term by domain, as (replicates, domains) arrays.
+    def totals(self, domains: DomainRows, terms: Sequence[Floats] = ()) -> list[Floats]:
+        """Return each replicate's Σ w, and each Σ w·term, by domain: (replicates, domains) arrays.
 
-        There is one term for each of the domains' rows. Without terms, both are Σ w.
+        Each of `terms` has one entry for each of the domains' rows.
         """
 
     @abstractmethod
@@ -183,24 +183,28 @@ class Columns(Replicates):
             return self.map(job, cells, size)
         return [result for result in results if result is not None]
 
-    def totals(self, domains: DomainRows, terms: Floats | None) -> tuple[Floats, Floats]:
+    def totals(self, domains: DomainRows, terms: Sequence[Floats] = ()) -> list[Floats]:
         n_rows, size = len(self.columns[0]), len(domains) + 1  # the last cell is for no domain
-        cell = domains.spread(domains.domain.astype(np.int32), n_rows, size - 1)
-        factor = None if terms is None else domains.spread(terms, n_rows, 0)
-        if (matrix := self._matrix) is not None:
-            weights = sum_rows_by(cell, matrix, size)
-            totals = weights if factor is None else sum_rows_by(cell, matrix * factor, size)
-        elif factor is None:
-            add_up = summer(cell, size)
-            sums = map_threads(lambda r: add_up(self.columns[r]), range(len(self)), n_rows)
-            weights = totals = np.array(sums)
+        factors = [domains.spread(each, n_rows, 0) for each in terms]
+        if size == 2 and len(domains.rows) == n_rows and self._matrix is None:
+            sums = np.pad(
+                sum_all_products(self.columns, factors)[:, :, None], ((0, 0),) * 2 + ((0, 1),)
+            )
         else:
-            add_both, blocks = product_summer(cell, size, factor), self._blocks(size, SIDE_BY_SIDE)
-            sums = map_threads(lambda block: add_both(self.columns[block]), blocks, n_rows)
-            weights, totals = np.concatenate(sums).swapaxes(0, 1)
-        self.main_scale.check(weights.sum(axis=1))
-        scale = self.main_scale.factor
-        return rescaled(weights[:, :-1], scale), rescaled(totals[:, :-1], scale)
+            sums = self._by_cell(domains.spread(domains.domain, n_rows, size - 1), size, factors)
+        self.main_scale.check(sums[0].sum(axis=1))
+        return [rescaled(each[:, :-1], self.main_scale.factor) for each in sums]
+
+    def _by_cell(self, cell: Ints, size: int, factors: list[Floats]) -> Floats:
+        if (matrix := self._matrix) is not None:
+            products = [matrix, *(matrix * factor for factor in factors)]
+            return np.array([sum_rows_by(cell, each, size) for each in products])
+        if factors:
+            return sum_products(self.columns, cell, size, factors)
+        add_up = summer(cell, size)
+        return np.array(
+            [map_threads(lambda r: add_up(self.columns[r]), range(len(self)), len(cell))]
+        )
 
     def in_blocks(self, most: int) -> Iterator[tuple[slice, Callable[[Ints], Floats]]]:
         return ((chosen, partial(self._on_rows, chosen)) for chosen in slices(len(self), most))
@@ -209,7 +213,9 @@ class Columns(Replicates):
         if self._matrix is not None:
             weights = self._matrix[chosen].take(rows, axis=1)
         else:
-            weights = np.array([column[rows] for column in self.columns[chosen]], float)
+            is_run = len(rows) > 1 and bool((np.diff(rows) == 1).all())  # a slice copies nothing
+            some = slice(rows[0], rows[-1] + 1) if is_run else rows
+            weights = np.array([column[some] for column in self.columns[chosen]], float)
         return rescaled(weights, self.main_scale.factor)
 
     @cached_property
@@ -273,13 +279,13 @@ class Factors(Replicates):
             _BLOCK,
         )
 
-    def totals(self, domains: DomainRows, terms: Floats | None) -> tuple[Floats, Floats]:
+    def totals(self, domains: DomainRows, terms: Sequence[Floats] = ()) -> list[Floats]:
         where, shape = (domains.domain, domains.take(self.unit)), (len(domains), self.n_units)
-        entries = [domains.weights] if terms is None else [domains.weights, domains.weights * terms]
+        entries = [domains.weights, *(domains.weights * each for each in terms)]
         by_unit = scipy.sparse.vstack([scipy.sparse.csr_array((x, where), shape) for x in entries])
         blocks = self._blocks(max(shape), len(self))
         sums = np.hstack(map_threads(lambda b: by_unit @ self.factors(b).T, blocks, _BLOCK)).T
-        return sums[:, : len(domains)], sums[:, -len(domains) :]
+        return np.hsplit(sums, len(entries))
 
     def in_blocks(self, most: int) -> Iterator[tuple[slice, Callable[[Ints], Floats]]]:
         for chosen in slices(len(self), min(most, _HELD // self.n_units + 1)):

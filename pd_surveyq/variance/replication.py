@@ -87,22 +87,17 @@ class Replication:
             self._passes[key] = Replicated(shares, full, totals, self.replicates.formula)
         return self._passes[key]
 
-    def totals(self, function: RowFunction | None) -> tuple[Floats, Floats]:
-        """Return each replicate's Σ w and Σ w·function(value), as (replicates, domains) arrays."""
-        require_room(len(self.replicates), len(self.domains), copies=3 if function is None else 4)
-        domains = self.domains
-        terms = (
-            None
-            if function is None
-            else function.on(domains.domain, domains.values, domains.others)
-        )
-        return self.replicates.totals(domains, terms)
+    def totals(self, *functions: RowFunction) -> list[Floats]:
+        """Return each replicate's Σ w, and each Σ w·function: (replicates, domains) arrays."""
+        require_room(len(self.replicates), len(self.domains), copies=3 + len(functions))
+        rows = self.domains
+        terms = [each.on(rows.domain, rows.values, rows.others) for each in functions]
+        return self.replicates.totals(rows, terms)
 
     def means(self, *functions: RowFunction) -> tuple[Floats, list[Floats]]:
         """Return each replicate's Σ w and its means of some functions: (replicates, domains)."""
-        found = [self.totals(each) for each in functions]
-        weights = found[0][0]
-        return weights, [divide(totals, weights * self.filled(weights)) for _, totals in found]
+        weights, *totals = self.totals(*functions)
+        return weights, [divide(each, weights * self.filled(weights)) for each in totals]
 
     def recompute(self, statistic: Callable[[Domains], Floats]) -> tuple[Floats, Floats]:
         """Return each replicate's Σ w and a statistic of sorted rows: (replicates, domains)."""

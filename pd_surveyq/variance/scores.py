@@ -55,7 +55,7 @@ class ScoreVariance:
             if stage.clustered:
                 levels.append(_Level(stage, *compact(units, len(stage.stratum))))
             else:
-                levels.append(_Level(stage, *compact(stage.stratum[units], len(stage.sampled))))
+                levels.append(_Level(stage, *compact(stage.stratum_of(units), len(stage.sampled))))
         return levels
 
     def covariance(self, z: Floats, terms: Floats, slopes: Floats) -> Floats:

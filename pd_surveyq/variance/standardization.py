@@ -5,7 +5,7 @@ those weights, its influence is a_c·(u − ū_c), and replicates find a_c again
 `svystandardize`, which post-stratifies each domain (Korn and Graubard 1999, section 3.6).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self, TypeVar
@@ -93,7 +93,7 @@ class StandardizedReplicates(Replicates):
     @cached_property
     def _totals(self) -> Floats:
         """The (replicates, parts) weights before standardizing."""
-        return self._given.totals(self._standard.parts, None)[0]
+        return self._given.totals(self._standard.parts)[0]
 
     @cached_property
     def _factors(self) -> Floats:
@@ -107,10 +107,9 @@ class StandardizedReplicates(Replicates):
     def insist_on_scale(self) -> None:
         self._given.insist_on_scale()
 
-    def totals(self, domains: DomainRows, terms: Floats | None) -> tuple[Floats, Floats]:
+    def totals(self, domains: DomainRows, terms: Sequence[Floats] = ()) -> list[Floats]:
         by_part = self._given.totals(self._standard.parts, terms)
-        weights, totals = (self._standard.by_domain(each * self._factors) for each in by_part)
-        return weights, totals
+        return [self._standard.by_domain(each * self._factors) for each in by_part]
 
     def in_blocks(self, most: int) -> Iterator[tuple[slice, Callable[[Ints], Floats]]]:
         factors = self._factors

@@ -64,7 +64,9 @@ def test_columns_and_their_products_sum_as_in_pandas(rows):
     rng = np.random.default_rng(0)
     cell, factor = rng.integers(50, size=rows), rng.lognormal(size=rows)
     weights = pd.DataFrame(rng.normal(100, 100, (rows, 3))).astype({0: "int32", 1: "float32"})
-    found = sums.product_summer(cell, 50, factor)([weights[c].to_numpy() for c in weights])
-    for sum_of, rows_factor in zip(found.swapaxes(0, 1), (1, factor), strict=True):
+    columns = [weights[c].to_numpy() for c in weights]
+    found = sums.sum_products(columns, cell, 50, [factor])
+    for sum_of, rows_factor in zip(found, (1, factor), strict=True):
         expected = weights.astype(float).mul(rows_factor, axis=0).groupby(cell).sum()
         np.testing.assert_allclose(sum_of, expected.T)
+    np.testing.assert_allclose(sums.sum_all_products(columns, [factor]), found.sum(axis=2))

@@ -48,6 +48,8 @@ def factorize(column: pd.Series) -> tuple[Ints, Any]:
             return codes.repeat(np.diff(firsts, append=len(values))), uniques
     if values is not None and dtype.kind == "f":
         values = without_sas_zeros(values)
+        if len(values) > _RUNS_FROM and (found := _whole_numbers(values)):
+            return found
     codes, uniques = distinct_values(
         column, column.array if values is None else values, DesignError
     )
@@ -58,6 +60,22 @@ def factorize(column: pd.Series) -> tuple[Ints, Any]:
     except TypeError:  # values that cannot be compared keep the order in which they came
         return codes, uniques
     return np.append(ranks, -1).take(codes), uniques
+
+
+def _whole_numbers(values: Floats) -> tuple[Ints, Floats] | None:
+    """Number codes that are stored as floats, as SAS's are, by a table. Else return None."""
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if not (
+        high - low <= 2 * len(values) and abs(low) < 2**23 and (values[:99] % 1 > 0).sum() == 0
+    ):
+        return None
+    shifted = np.fmin(np.subtract(values, low, dtype=float), size := high - low + 1)  # NaN is last
+    if not np.array_equal(places := shifted.astype(np.intp), shifted) or low % 1:
+        return None
+    codes, used = compact(places, int(size) + 1)
+    if used[-1] == size:
+        codes, used = np.where(codes == len(used) - 1, -1, codes), used[:-1]
+    return codes, (used + low).astype(values.dtype)
 
 
 def categories(column: pd.Series) -> tuple[Ints, Any, Bools | None]:

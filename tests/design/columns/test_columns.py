@@ -277,3 +277,11 @@ def test_statas_missing_objects_are_explained_wherever_they_are_read(clean, tmp_
             call()
     with pytest.warns(sq.SurveyWarning, match="Left out 'x'"):
         survey.median_se()
+
+
+@pytest.mark.parametrize("extra", [np.nan, 0.5, -3.0, 1e15])
+def test_many_float_codes_are_numbered_as_pandas_numbers_them(extra):
+    values = np.append(np.random.default_rng(0).integers(7, 900, 6000) * 1.0, extra)
+    codes, labels = factorize(pd.Series(values))
+    expected = pd.factorize(values, sort=True)
+    np.testing.assert_equal([codes, labels], list(expected))
