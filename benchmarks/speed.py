@@ -4,8 +4,9 @@
 
 Each case changes one thing about a frame of a million rows, 500 groups of Zipf-like sizes,
 200 strata of 10 clusters, 3 quantiles and 80 int32 replicate weights. The case "base" changes
-nothing, and runs every call. Our times include `design(...)` and any calibration; the peers' leave
-their set-up out. A time is the best of a few runs, and memory is the peak that the call adds.
+nothing, and runs every call. The cases "peer" have 1, 8 and 500 groups, and time svy too.
+Designs are declared and calibrated beforehand, for both tools. A time is the best of a few runs,
+and memory is the peak that the call adds.
 """
 
 import argparse
@@ -28,8 +29,9 @@ import pd_surveyq as sq
 BRAZIL = Path(__file__).resolve().parents[2] / "shared" / "data" / "brazil_lfs.csv.gz"
 LINEARIZED = {"weights": "weight", "strata": "stratum", "clusters": "psu"}
 REPLICATED = {"weights": "weight", "replicates": r"rw\d+", "replicate_type": "sdr"}
+QUARTILES = [0.25, 0.5, 0.75]
 AGES, SEXES = dict.fromkeys(range(20), 8e6), dict.fromkeys(range(2), 8e7)
-SVY_MOST = 2e8  # rows × groups × quantiles; its time grows with their product
+MODEL = "~ age + hours + sex + C(region)"  # 11 coefficients
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,10 @@ class Case:
 BASE = Case()
 SWEEPS = {
     "rows": [10**4, 10**5, 10**6, 10**7],
-    "groups": [1, 10, 100, 1000, 10**4, 10**5],
-    "quantiles": [1, 10, 99],
+    "groups": [1000, 10**4, 10**5],
+    "quantiles": [10, 99],
     "replicates": [100, 1000],
-    "clusters": [10**3, 10**4, 10**5, 10**6],
+    "clusters": [10**5, 10**6],
 }
 
 
@@ -69,6 +71,9 @@ def make_frame(case):
         "sex": np.arange(case.rows) // len(AGES) % len(SEXES),
     }
     columns["rounded"] = columns["wage"].round(-3)
+    columns["high"] = (columns["wage"] > 50_000).astype(int)
+    columns["region"] = columns["stratum"] % 8
+    columns["hours"] = rng.normal(40, 5, case.rows)
     if case.text:
         columns |= {
             key: pd.Series(columns[key]).map("id {}".format) for key in ("group", "stratum", "psu")
@@ -110,41 +115,56 @@ def peak_megabytes(job):
 
 
 def calls(frame, q):
-    """Return the calls that every case runs, and then those of the base case alone."""
-
-    def linearized():
-        return frame.surveyq.design(**LINEARIZED)
-
-    def replicated():
-        return frame.surveyq.design(**REPLICATED)
-
-    def raked():
-        unclustered = frame.surveyq.design(weights="weight", clusters=[])
-        return unclustered.surveyq.calibrate({"age": AGES, "sex": SEXES})
-
-    def job(declare, call, *arguments, **options):
-        return lambda: getattr(declare().surveyq, call)(*arguments, by="group", **options)
-
-    def quantiles(declare, **options):
-        return job(declare, "quantile_se", "wage", q, **options)
-
-    swept = {
-        "linearized": quantiles(linearized),
-        "replicates": quantiles(replicated),
-        "direct": quantiles(replicated, method="replicate"),
-        "mean": job(linearized, "mean_se", "wage"),
-        "mean, replicates": job(replicated, "mean_se", "wage"),
-        "low pay": job(linearized, "estimate", "rounded", "low-pay"),
-        "Gini": job(linearized, "estimate", "wage", "gini"),
-        "Gini, replicates": job(replicated, "estimate", "wage", "gini"),
+    """Return the calls on a wage by group, which any case can run."""
+    linearized = frame.surveyq.design(**LINEARIZED).surveyq.groupby("group")
+    replicated = frame.surveyq.design(**REPLICATED).surveyq.groupby("group")
+    return {
+        "linearized": partial(linearized.quantile_se, "wage", q),
+        "replicates": partial(replicated.quantile_se, "wage", q),
+        "direct": partial(replicated.quantile_se, "wage", q, method="replicate"),
+        "mean": partial(linearized.mean_se, "wage"),
+        "mean, replicates": partial(replicated.mean_se, "wage"),
+        "low pay": partial(linearized.estimate, "rounded", "low-pay"),
+        "Gini": partial(linearized.estimate, "wage", "gini"),
+        "Gini, replicates": partial(replicated.estimate, "wage", "gini"),
     }
-    return swept, {
-        "direct, binned": quantiles(replicated, method="replicate", rule=sq.Binned(2500)),
-        "direct, interpolated": quantiles(replicated, method="replicate", rule="linear"),
-        "post-stratified": quantiles(lambda: linearized().surveyq.poststratify("age", AGES)),
-        "raked, no clusters": quantiles(raked),
-        "gaps, heaped": job(linearized, "compare", "rounded", between="sex", reference=0),
-        "describe": job(linearized, "describe", "wage"),
+
+
+def analyses(frame):
+    """Return the calls that relate columns. The models are of all rows, in any case."""
+    linearized = frame.surveyq.design(**LINEARIZED).surveyq
+    replicated = frame.surveyq.design(**REPLICATED).surveyq
+    standardized = linearized.standardize("age", AGES).groupby("group")
+    association = partial(linearized.test, "high", between="group", statistic="proportion")
+    return {
+        "ratio": partial(linearized.ratio_se, "wage", "hours", by="group"),
+        "standardized mean": partial(standardized.mean_se, "wage"),
+        **({"association": association} if 1 < frame["group"].nunique() <= 500 else {}),
+        "linear": partial(linearized.regress, f"wage {MODEL}"),
+        "linear, replicates": partial(replicated.regress, f"wage {MODEL}"),
+        "logistic": partial(linearized.regress, f"high {MODEL}", family="logistic"),
+    }
+
+
+def variants(frame, q):
+    """Return the calls of the base case alone."""
+    linearized = frame.surveyq.design(**LINEARIZED).surveyq
+    direct = partial(frame.surveyq.design(**REPLICATED).surveyq.quantile_se, method="replicate")
+    unclustered = frame.surveyq.design(weights="weight", clusters=[]).surveyq
+    post_stratified = linearized.poststratify("age", AGES).surveyq
+    raked = unclustered.calibrate({"age": AGES, "sex": SEXES}).surveyq
+    by = {"by": "group"}
+    return {
+        "declare": partial(frame.surveyq.design, **LINEARIZED),
+        "direct, binned": partial(direct, "wage", q, **by, rule=sq.Binned(2500)),
+        "direct, interpolated": partial(direct, "wage", q, **by, rule="linear"),
+        "post-stratified": partial(post_stratified.quantile_se, "wage", q, **by),
+        "raked, no clusters": partial(raked.quantile_se, "wage", q, **by),
+        "gaps, heaped": partial(linearized.compare, "rounded", between="sex", reference=0, **by),
+        "describe": partial(linearized.describe, "wage", **by),
+        "median model, a fifth": partial(
+            linearized.regress, f"wage {MODEL}", q=0.5, where="psu % 10 < 2"
+        ),
     }
 
 
@@ -152,20 +172,7 @@ def unweighted(frame, q):
     return frame.groupby("group")["wage"].quantile(q)
 
 
-def by_hand(frame, q):
-    """Direct replicate standard errors, in a loop over the groups."""
-    names = ["weight", *frame.filter(regex=r"rw\d+")]
-
-    def errors(group):
-        group = group.sort_values("wage")
-        running = group[names].to_numpy(float).cumsum(axis=0)
-        found = group["wage"].to_numpy()[[(running >= p * running[-1]).argmax(axis=0) for p in q]]
-        return np.sqrt(4 / (len(names) - 1) * ((found[:, 1:] - found[:, :1]) ** 2).sum(axis=1))
-
-    return frame.dropna(subset="wage").groupby("group")[["wage", *names]].apply(errors)
-
-
-def svy_jobs(frame, q, calibrated):
+def svy_jobs(frame, q):
     """Return svy's versions of our calls, under the same names."""
     import polars
     import svy
@@ -175,65 +182,69 @@ def svy_jobs(frame, q, calibrated):
     replicates = svy.RepWeights(method="sdr", prefix="rw", n_reps=count)
     linearized = svy.Sample(data, svy.Design(stratum="stratum", psu="psu", wgt="weight"))
     replicated = svy.Sample(data, svy.Design(wgt="weight", rep_wgts=replicates))
-    by, replication = {"y": "wage", "by": "group"}, {"method": "replication"}
-    jobs = {
-        "linearized": partial(linearized.estimation.quantile, p=tuple(q), **by),
-        "replicates": partial(replicated.estimation.quantile, p=tuple(q), **by, **replication),
-        "mean": partial(linearized.estimation.mean, **by),
-        "mean, replicates": partial(replicated.estimation.mean, **by, **replication),
+    by = {"by": "group"} if frame["group"].nunique() > 1 else {}
+    replication = {"method": "replication"}
+    terms = ["age", "hours", "sex", svy.Cat("region")]
+
+    def standardized_mean():
+        return linearized.weighting.standardize("age", shares=AGES, **by).estimation.mean(
+            "wage", **by
+        )
+
+    return {
+        "linearized": partial(linearized.estimation.quantile, "wage", p=tuple(q), **by),
+        "replicates": partial(
+            replicated.estimation.quantile, "wage", p=tuple(q), **by, **replication
+        ),
+        "mean": partial(linearized.estimation.mean, "wage", **by),
+        "mean, replicates": partial(replicated.estimation.mean, "wage", **by, **replication),
+        "ratio": partial(linearized.estimation.ratio, "wage", "hours", **by),
+        "standardized mean": standardized_mean,
+        "association": partial(linearized.categorical.tabulate, "group", "high"),
+        "linear": partial(linearized.glm.fit, "wage", x=terms),
+        "linear, replicates": partial(replicated.glm.fit, "wage", x=terms, **replication),
+        "logistic": partial(linearized.glm.fit, "high", x=terms, family="binomial"),
     }
-    if calibrated:
-        unclustered = svy.Sample(data, svy.Design(wgt="weight"))
-        samples = {
-            "post-stratified": linearized.weighting.poststratify(AGES, cells="age"),
-            "raked, no clusters": unclustered.weighting.rake(controls={"age": AGES, "sex": SEXES}),
-        }
-        for name, sample in samples.items():
-            jobs[name] = partial(sample.estimation.quantile, p=tuple(q), **by)
-    return jobs
 
 
-def measure(frame, quantiles, with_svy, base=False):
+def measure(frame, q, jobs, seconds=4):
     """Return a row for each call."""
-    q = np.arange(1, quantiles + 1) / (quantiles + 1)
-    swept, others = calls(frame, q)
-    jobs = swept | others if base else swept
-    times = best_times({"pandas": partial(unweighted, frame, q), **jobs}, seconds=60 if base else 4)
+    times = best_times({"pandas": partial(unweighted, frame, q), **jobs}, seconds=seconds)
     table = pd.DataFrame({"seconds": times})
     table["MB"] = pd.Series({name: peak_megabytes(job) for name, job in jobs.items()})
-    table["× pandas"] = table["seconds"] / times["pandas"]
-    peers = svy_jobs(frame, q, calibrated=base) if with_svy else {}
-    if frame.size <= 2e8 and frame["group"].nunique() <= 1000:
-        peers["direct"] = partial(by_hand, frame, q)
-    for name, job in peers.items():
-        table.loc[name, "peer"] = best_times({name: job}, seconds=2, runs=2)[name]
-    return table.assign(faster=table.get("peer", np.nan) / table["seconds"])
+    return table.assign(**{"× pandas": table["seconds"] / times["pandas"]})
+
+
+def beside_svy(frame, jobs):
+    """Time each call that svy has too, ours and then theirs."""
+    peers, rows = svy_jobs(frame, QUARTILES), {}
+    for name in [name for name in jobs if name in peers]:
+        ours = best_times({name: jobs[name]}, seconds=1)[name]
+        theirs = best_times({name: peers[name]}, seconds=1, runs=3)[name]
+        rows[name] = {"seconds": ours, "svy": theirs, "faster": theirs / ours}
+    return pd.DataFrame(rows).T
+
+
+def peer_cases():
+    """Yield a name, a frame and our calls. svy has no models by group, so those run once."""
+    for groups in (1, 8, 500):
+        frame = make_frame(replace(BASE, groups=groups))
+        jobs = calls(frame, QUARTILES) | analyses(frame)
+        if groups > 1:
+            jobs = {name: job for name, job in jobs.items() if job.func.__name__ != "regress"}
+        if groups > 8:  # svy's test inverts a matrix of all cells, and takes many minutes
+            del jobs["association"]
+        yield f"groups {groups}", frame, jobs
+    if BRAZIL.exists():
+        frame = read_brazil()
+        yield "brazil_lfs", frame, calls(frame, QUARTILES)
 
 
 def small_call():
-    """Compare one call on 500 rows with pandas, with and without the declaration."""
+    """Time the calls on 500 rows, where the fixed costs show."""
     frame = make_frame(Case(rows=500, groups=10, clusters=50))
-    q = [0.25, 0.5, 0.75]
-    paths = {
-        "linearized": (LINEARIZED, "woodruff"),
-        "replicates": (REPLICATED, "woodruff"),
-        "direct": (REPLICATED, "replicate"),
-    }
-    rows = {}
-    for name, (design, method) in paths.items():
-        designed = frame.surveyq.design(**design)
-        jobs = {
-            "floor": partial(unweighted, frame, q),
-            "call": partial(designed.surveyq.quantile_se, "wage", q, by="group", method=method),
-            "whole": calls(frame, q)[0][name],
-        }
-        floor, call, whole = best_times(jobs, burst=30).values()
-        rows[name] = {
-            "ms": 1e3 * call,
-            "× pandas": call / floor,
-            "× pandas with design()": whole / floor,
-        }
-    return pd.DataFrame(rows).T
+    jobs = {"pandas": partial(unweighted, frame, QUARTILES), **calls(frame, QUARTILES)}
+    return 1e3 * pd.DataFrame({"ms": best_times(jobs, burst=30)})
 
 
 def on_dask():
@@ -247,7 +258,8 @@ def on_dask():
         dd.from_pandas(frame, npartitions=8).to_parquet(folder, write_index=False)
 
         def read_and_estimate(read):
-            return calls(read(folder), [0.25, 0.5, 0.75])[0]["linearized"]()
+            survey = read(folder).surveyq.design(**LINEARIZED).surveyq
+            return survey.quantile_se("wage", QUARTILES, by="group")
 
         readers = {"pandas": pd.read_parquet, "Dask": dd.read_parquet}
         times = best_times({name: partial(read_and_estimate, f) for name, f in readers.items()})
@@ -282,30 +294,35 @@ def main():
     has_svy = not args.no_svy and importlib.util.find_spec("svy") is not None
 
     if args.only in "base":
-        title = 'The base case. The peer is svy, and for "direct" a numpy loop over the groups'
-        show(title, measure(make_frame(BASE), BASE.quantiles, has_svy, base=True))
+        frame = make_frame(BASE)
+        jobs = calls(frame, QUARTILES) | variants(frame, QUARTILES) | analyses(frame)
+        show("The base case", measure(frame, QUARTILES, jobs, seconds=60))
         show("One call on 500 rows", small_call())
         if importlib.util.find_spec("dask"):
             show("From Parquet", on_dask())
+
+    if has_svy and args.only in "peer":
+        for name, frame, jobs in peer_cases():
+            show(f"Beside svy: {name}", beside_svy(frame, jobs))
 
     cases = {f"{axis} {n:,}": replace(BASE, **{axis: n}) for axis in SWEEPS for n in SWEEPS[axis]}
     cases["string keys"] = replace(BASE, text=True)
     rows = {}
     for name, case in cases.items():
         if args.only in name:
-            affordable = case.rows * case.groups * case.quantiles <= SVY_MOST
-            rows[name] = measure(make_frame(case), case.quantiles, has_svy and affordable)
+            frame, q = make_frame(case), np.arange(1, case.quantiles + 1) / (case.quantiles + 1)
+            jobs = calls(frame, q) | (analyses(frame) if name.startswith("rows") else {})
+            rows[name] = measure(frame, q, jobs)
     if BRAZIL.exists() and args.only in "brazil_lfs":
-        rows["brazil_lfs"] = measure(read_brazil(), 3, has_svy)
+        frame = read_brazil()
+        rows["brazil_lfs"] = measure(frame, QUARTILES, calls(frame, QUARTILES))
     if not rows:
         return
-    titles = {"seconds": "Seconds", "MB": "Peak MB", "faster": "Times faster than the peer"}
-    for column, title in titles.items():
+    for column, title in {"seconds": "Seconds", "MB": "Peak MB"}.items():
         table = pd.DataFrame({name: each[column] for name, each in rows.items()}).T
-        table = table.dropna(how="all").dropna(how="all", axis=1)
+        table = table.dropna(how="all", axis=1)
         show(title, table)
-        if column != "faster":
-            show(f"{title}: growth", growth(table))
+        show(f"{title}: growth", growth(table))
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ from pd_surveyq.statistics.share_ratio import ShareRatio
 if _typing.TYPE_CHECKING:
     from pd_surveyq import datasets, simulation
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BRR",

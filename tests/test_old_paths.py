@@ -36,8 +36,8 @@ def test_the_options_still_estimate(stored):
             old, new = (option, type(option)(**OPTIONS.get(name, {})))
             old, new = (df.surveyq.median_se("y", method=m, seed=1) for m in (old, new))
             assert old.equals(new)
-        elif name in ("QuantileGroup", "ShareBelow", "ShareRatio"):
-            assert df.surveyq.estimate("y", option)["se"].item() > 0
+        elif name in ("Correlation", "QuantileGroup", "Ratio", "ShareBelow", "ShareRatio"):
+            assert df.surveyq.estimate("w", option)["se"].item() > 0
 
 
 def test_frames_and_what_their_calls_returned_still_work(stored):

@@ -1,6 +1,6 @@
 """Pickle every public object of a release. With that release on the path, run
 
-    python tests/stored/pickled.py tests/stored/objects_v3.pickle
+    python tests/stored/pickled.py tests/stored/objects_v4.pickle
 
 The pickles of numpy, pandas and xarray depend on their versions, so those go in as plain values.
 """
@@ -21,11 +21,14 @@ OPTIONS = {
     "Binned": {"width": 2, "origin": 0.5},
     "BRR": {"fay": 0.5},
     "Bootstrap": {"n": 20},
+    "Correlation": {"other": "z"},
     "Design": {"weights": "w", "strata": ("h",)},
     "Imputed": {"columns": ["y", "z"]},
     "Plan": {"n": 30},
     "QuantileGroup": {"low": 0.2, "high": 0.8},
     "RandomGroups": {"n": 2},
+    "Ratio": {"denominator": "z"},
+    "Regression": {"formula": "g", "q": 0.5},
     "Replicate": {"scheme": "bootstrap"},
     "ShareBelow": {"fraction": 0.9},
     "Woodruff": {"interval": "beta", "scheme": "brr"},
@@ -77,6 +80,8 @@ def public_objects():
     frames = [df, df.surveyq.poststratify("g", totals).surveyq.add_replicates("brr", seed=1)]
     if hasattr(df.surveyq, "calibrate"):
         frames.append(df.surveyq.calibrate({"g": totals, "z": 21_000}, bounds=(0.5, 2)))
+    if hasattr(df.surveyq, "table_one"):
+        frames.append(df.surveyq.calibrate({"g": {"a": 2, "b": 1}}, shares=True, trim=(0.6, 1.4)))
     results = [
         df.surveyq.median_se("y", by="g", rule=options["Binned"], method=options["Adjusted"]),
         df.surveyq.compare("y", between="g", reference="a"),
