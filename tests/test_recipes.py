@@ -46,7 +46,7 @@ def saved_row(workbook, sheet, label):
 
 
 def test_the_page_has_no_recipe_but_those_below():
-    assert PAGE.read_text(encoding="utf-8").count("```python") == 4
+    assert PAGE.read_text(encoding="utf-8").count("```python") == 5
 
 
 @pytest.fixture
@@ -56,30 +56,32 @@ def nhanes(data):
     return follow("NHANES")
 
 
+def test_nhanes_gives_the_published_age_adjusted_obesity(nhanes):
+    rates = nhanes["obesity"].set_index(["Years", "Sex"])["estimate"].round(3)
+    assert rates["2003–2004"][["All", "Men"]].tolist() == [0.322, 0.311]
+    assert rates["2005–2006"][["Men", "Women"]].tolist() == [0.333, 0.353]
+    assert saved_row("obesity.xlsx", 1, "2005–2006")[0] == 33.3
+    assert {*nhanes["obesity"]["flag"], *nhanes["odds"]["flag"]} == {"ok"}
+    assert openpyxl.load_workbook("obesity.xlsx").sheetnames == ["Table 1", "Age-adjusted", "Odds"]
+
+
 def test_nhanes_gives_health_statistics_report_10(data, nhanes):
     published = pd.read_csv(data / "nhsr10_published.csv")
-    table = published.query("column == 'BMXWAIST' and ethnicity == 'All'")
-    table = table.sort_values("gender", ascending=False, kind="stable")  # men first
-    waist = nhanes["waist"]
-    means = waist[waist["statistic"] == "mean"]
-    assert means["n"].tolist() == table["examined count"].tolist()
-    assert means["se"].round(2).tolist() == table["standard error"].tolist()
-    np.testing.assert_allclose(
-        waist["estimate"].to_numpy().reshape(-1, 4), table[["mean", "10", "50", "90"]], atol=0.0501
-    )
-    assert set(waist["flag"]) == {"ok"}
-    mean, se, *_, n = saved_row("waist.xlsx", 0, "Men")
-    assert (mean, se, n) == (pytest.approx(93.8, abs=0.05), 0.8, 783)
-
     df, matches = nhanes["df"], 0
     races = {"All": range(1, 6), "White": [3], "Black": [4], "Hisp": [1]}
     q = published.columns[6:-1].astype(int) / 100
-    for ethnicity, gender, ages, _, _, _, *percentiles, column in published.to_numpy():
+    for ethnicity, gender, ages, n, average, se, *percentiles, column in published.to_numpy():
         youngest, oldest = [*map(int, re.findall(r"\d+", ages)), 200][:2]
         where = df["RIDAGEYR"].between(youngest, oldest) & df["RIDRETH1"].isin(races[ethnicity])
         where &= df["RIAGENDR"] == (1 if gender == "Male" else 2)
         where &= (df["RIDEXPRG"] != 1) | (column == "BMXHT")
         found = df.surveyq.quantile_se(column, q, where=where, rule="pooled_linear")
+        mean = df.surveyq.mean_se(column, where=where).iloc[0]
+        assert [mean["n"], mean["estimate"], mean["se"]] == [
+            n,
+            pytest.approx(average, abs=0.0501),
+            pytest.approx(se, abs=0.00501),
+        ]
         matches += ((found["estimate"] - percentiles).abs() <= 0.05 + 1e-9).sum()
     assert matches >= 860
 
@@ -102,10 +104,21 @@ def test_wages_give_the_institutes_tenth_percentile(data):
     wages.to_stata("epi_cpsorg_2023.dta", write_index=False, value_labels=labels)
     names = follow("Wages")
     assert saved_row("wages.xlsx", 0, "All workers")[0] == 13.66
-    assert {*names["pay"]["flag"], *names["gap"]["flag"]} == {"ok"}
-    ratio, low, high, *_ = saved_row("wages.xlsx", 1, "College")
-    assert low < ratio < high < 1
-    assert Path("gap.png").exists()
+    assert {*names["pay"]["flag"], *names["gaps"]["flag"], *names["model"]["flag"]} == {"ok"}
+    raw, like_for_like = names["gaps"]["estimate"].to_numpy().reshape(2, -1)
+    assert (like_for_like < raw).all() and (raw < 1).all()
+    assert Path("gaps.png").exists()
+
+
+def test_a_poll_meets_its_targets_among_those_who_answered(data):
+    Path("anes_2020.dta").write_bytes((data / "anes_2020.dta").read_bytes())
+    names = follow("A poll")
+    raked = names["raked"]
+    weights = raked[raked.surveyq.metadata.weights]
+    for margin, targets in names["targets"].items():
+        found = weights.groupby(raked[margin], observed=True).sum()
+        assert (100 * found / found.sum()).to_dict() == pytest.approx(targets)
+    assert "Rao" in Path("vote.html").read_text(encoding="utf-8")
 
 
 def test_piaac_gives_each_countrys_own_mean_and_independent_gaps(data):

@@ -37,7 +37,7 @@ def test_replicates_sum_alike_as_a_matrix_and_by_column(monkeypatch, method, spa
     monkeypatch.setattr(replicate_weights, "_COPIED_UP_TO", 0)
     monkeypatch.setattr(arrays, "SPARSE_FROM", sparse_from)
     monkeypatch.setattr(arrays, "_PIECE", 1)
-    monkeypatch.setattr(sums, "_CACHED", 1)
+    monkeypatch.setattr(sums, "_RUN", 1)
     pd.testing.assert_frame_equal(df.surveyq.median_se("y", method=method, **CALL), as_matrix)
     pd.testing.assert_frame_equal(df.surveyq.mean_se("y", **CALL), means)
 

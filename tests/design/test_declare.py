@@ -244,6 +244,6 @@ def test_published_replicates_draw_no_warning(shared, name, column, weights, pat
             weights=weights,
             replicates=pattern,
             replicate_type=kind,
-            scale=0.5 if kind == "jkn" else None,
+            **({"scale": 0.5, "dof": 31} if kind == "jkn" else {}),
         )
         assert designed.surveyq.median_se(column)["se"][0] > 0

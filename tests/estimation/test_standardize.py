@@ -102,6 +102,14 @@ def test_an_overall_poverty_line_is_not_standardized():
         assert found["threshold"].item() == survey.estimate("y", "poverty-rate")["threshold"].item()
 
 
+def test_stacked_crude_rows_are_told_apart_once():
+    survey = people().surveyq.design(**DESIGN).surveyq
+    both = [each.mean_se("y", by="g") for each in (survey, survey.standardize("age", SHARES))]
+    assert "Crude" in str(pd.concat(both).surveyq.table())
+    named = pd.concat([each.assign(Rate=name) for each, name in zip(both, "AB", strict=True)])
+    assert "Crude" not in str(named.surveyq.table())
+
+
 def test_cells_of_single_rows_are_flagged_and_the_note_says_who_is_left_out():
     df = people().assign(fine=lambda d: (d.index // 2).where(d.index > 3)).surveyq.design(**DESIGN)
     found = df.surveyq.standardize("fine").mean_se("y", by="g")
