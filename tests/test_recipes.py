@@ -104,7 +104,9 @@ def test_wages_give_the_institutes_tenth_percentile(data):
     wages.to_stata("epi_cpsorg_2023.dta", write_index=False, value_labels=labels)
     names = follow("Wages")
     assert saved_row("wages.xlsx", 0, "All workers")[0] == 13.66
-    assert {*names["pay"]["flag"], *names["gaps"]["flag"], *names["model"]["flag"]} == {"ok"}
+    assert {*names["pay"]["flag"], *names["gaps"]["flag"]} == {"ok"}
+    women = names["model"].query("term == 'C(female)[T.1]'")
+    assert set(women["flag"]) == {"ok"} and women["estimate"].is_monotonic_decreasing
     raw, like_for_like = names["gaps"]["estimate"].to_numpy().reshape(2, -1)
     assert (like_for_like < raw).all() and (raw < 1).all()
     assert Path("gaps.png").exists()

@@ -212,7 +212,7 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
     if len(set(cells := origin.detail(result, "standardized_by"))) > 1:
         names = [f"Standardized by {words.look_up(x)}" if x else "Crude" for x in cells]
         standards = pd.Series([*map(words.look_up, names)], dtype=object)
-        # A key of the user's may say the same, and two such labels would leave half the cells empty.
+        # A key of the user's may say the same, and two such labels leave half the cells empty.
         if not any(_go_together(frame[key], standards) for key in keys):
             frame["standard"] = standards
     if len(set(rules := origin.row_rules(result))) > 1 and frame.duplicated().any():
@@ -246,7 +246,7 @@ def read_labels(result: pd.DataFrame, glossary: Glossary | None = None) -> RowLa
 
 def _go_together(first: "pd.Series[Any]", second: "pd.Series[Any]") -> bool:
     """Tell whether each value of one label always stands beside the same value of the other."""
-    return len(set(zip(first, second, strict=True))) == first.nunique() == second.nunique()
+    return len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
 
 
 def _model_names(result: pd.DataFrame, others: list[Hashable], words: Glossary) -> list[str]:
