@@ -1,5 +1,5 @@
 site_name: pd-surveyq
-site_description: Means, totals, proportions, quantiles, poverty rates and the Gini from complex surveys, with design-based standard errors
+site_description: Quantiles, means, inequality, tests and regression from complex surveys, with design-based standard errors
 theme:
   name: readthedocs
   highlightjs: false
@@ -23,6 +23,7 @@ nav:
       - statistics.md
       - low-pay-and-inequality.md
       - comparisons.md
+      - regression.md
       - tables-and-plots.md
       - replicate-weights.md
       - calibration.md

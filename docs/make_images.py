@@ -11,7 +11,6 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from PIL import Image, ImageChops, ImageOps
 
 import pd_surveyq as sq
@@ -56,12 +55,9 @@ def first_table(df):
 
 
 def table_one(df):
-    bands = pd.cut(df["age"], [0, 34, 49, 99], labels=["Under 35", "35–49", "50 and over"])
-    is_clerk = df["occupation"].isin(["Secretary II", "Switchboard operator-receptionist"])
-    by_sex = df.assign(age_band=bands)[is_clerk].surveyq.groupby("sex", margins="All clerks")
-    summary = pd.concat([by_sex.describe("wage"), by_sex.proportion_se("age_band")])
-    words = {"wage": "Weekly pay ($)", "age_band": "Age", "female": "Women", "male": "Men"}
-    return summary.surveyq.table(labels=words, totals="first", caption="Pay and age of clerks")
+    words = {"wage": "Hourly wage ($)", "age": "Age", "region": "Region", "sex": "Sex"}
+    words |= {"female": "Women", "male": "Men"}
+    return df.surveyq.table_one(["age", "wage", "region"], by="sex", means=["age"], labels=words)
 
 
 def three_kinds(df):
@@ -93,7 +89,7 @@ def main():
     save_plot(
         df.surveyq.plot_woodruff("wage", where="occupation == 'Secretary II'"), "woodruff.png"
     )
-    save_table(table_one(df), "table.png")
+    save_table(table_one(pay), "table.png")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from itertools import islice
 from types import ModuleType
 
-_PACKAGE = __name__.partition(".")[0]
+_BETWEEN = (__name__.partition(".")[0], "functools")  # the user's line lies beyond these
 
 
 class DesignError(ValueError):
@@ -55,7 +55,7 @@ class SurveyWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `SurveyWarning` that points at the user's own line."""
     frame, depth = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _BETWEEN:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, SurveyWarning, stacklevel=depth)
 

@@ -4,15 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, divide
+from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.core.rounding import without_noise
 from pd_surveyq.models.coefficients import Coefficients, effective_counts, replicate_covariance
 from pd_surveyq.models.domains import ModelDomain, ModelReplicates
-from pd_surveyq.models.families import LINEAR, Family
+from pd_surveyq.models.families import Family
 from pd_surveyq.models.glm import GLM, Fits
 from pd_surveyq.progress import Progress
 
-_FEWEST_EVENTS = 3  # effective; benchmarks/regression.py measures the coverage on each side
 _ELEMENTS_AT_ONCE = 2**21  # in the information matrices of a block of replicates
 
 
@@ -27,13 +26,13 @@ def fit_means(
         progress.add(1)
     moments = [model.residuals(fit.solution[0]) for model, fit in zip(models, fits, strict=True)]
     slopes = [m.basis.to_coefficients @ fit.inverse[0] for m, fit in zip(models, fits, strict=True)]
-    clusters, rows = effective_counts(domains, [v for _, v in moments], slopes, replicates)
+    clusters, _ = effective_counts(domains, [v for _, v in moments], slopes, replicates)
     if replicates is not None:
         replicated, failures = _in_replicates(domains, models, fits, replicates, progress)
 
     found = []
     for number, (domain, model, fit) in enumerate(zip(domains, models, fits, strict=True)):
-        basis, (residuals, v) = domain.basis, moments[number]
+        basis, residuals = domain.basis, moments[number][0]
         estimate, values = _coefficients(model, fit)[0], None
         flags = {
             "undetermined": ~basis.determined,
@@ -41,9 +40,6 @@ def fit_means(
             "no_convergence": basis.determined & ~fit.converged & ~fit.lost[0],
             "no_variation": np.full(len(estimate), not residuals.any()),
         }
-        if family is not LINEAR:  # the dispersion makes the count free of the outcome's units
-            dispersion = divide(basis.weights @ np.square(residuals), np.asarray(basis.weights @ v))
-            flags["few_events"] = rows[number] < _FEWEST_EVENTS * np.fmin(dispersion, 1)
         if replicates is None:
             terms = basis.weights * residuals
             covariance = domain.design.covariance(basis.z, terms, slopes[number])

@@ -28,7 +28,6 @@ MEANINGS = {
     "undetermined": "The rows do not determine this coefficient.",
     "separation": "The predictors separate the outcome, so this coefficient is infinite.",
     "no_convergence": "The fit did not converge, in the sample or in some replicate.",
-    "few_events": "Rests on few events, so the interval may be too short.",
 }
 _BITS = {code: 1 << place for place, code in enumerate(MEANINGS)}
 

@@ -115,6 +115,12 @@ def test_a_census_has_no_error_and_no_flag():
     assert result["ci_low"].tolist() == result["ci_high"].tolist() == [1.5, 2, 3, 3]
 
 
+def test_a_warning_from_below_a_dispatch_points_at_the_users_line(df):
+    with pytest.warns(sq.SurveyWarning, match="Blank text") as caught:
+        df.assign(t=df["g"].replace("a", "")).surveyq.proportion_se("t")
+    assert {each.filename for each in caught} == {__file__}
+
+
 def test_a_call_warns_once_at_the_users_line_and_points_to_adjusted(df):
     with pytest.warns(sq.SurveyWarning, match="no standard error.*adjusted") as caught:
         df.surveyq.quantile_se(["y", "ssu"], [0.01, 1], by=["g", "h"])

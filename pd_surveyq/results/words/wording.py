@@ -104,7 +104,6 @@ _FOOTNOTES = {
     "undetermined": "Cannot be told apart from the model's other terms in this sample.",
     "separation": "Predicts the outcome perfectly in this sample, so it has no finite estimate.",
     "no_convergence": "The model could not be fitted to the sample, or to some of its replicates.",
-    "few_events": "Rests on few events, and may be less precise than shown.",
 }
 
 
