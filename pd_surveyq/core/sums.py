@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pd_surveyq.core.arrays import Floats, Ints, sum_by
 from pd_surveyq.core.threads import map_threads, slices
 
-_COLUMNS, _ROWS = 16, 8_000  # of a tile, which stays in cache
+_TILE, _ROWS, _FEWEST_COLUMNS = 480_000, 6_000, 16  # a tile stays in cache
 _RUN = 50_000  # rows of one column that stay in cache beside their factors
 _PIECES = 8  # for threads to share
 
@@ -31,10 +31,11 @@ def sum_products(
     """
     width, step = 1 + len(factors), max(_ROWS, 4 * n_cells)
     tiles, columns = slices(len(cell), step), list(columns)
+    together = min(max(_TILE // step, _FEWEST_COLUMNS), len(columns))
 
     def add_up(some: list[slice]) -> Floats:
         sums = np.zeros((width * n_cells, len(columns)))
-        buffer = np.empty(_COLUMNS * step)
+        buffer = np.empty(together * step)
         for rows in some:
             size = rows.stop - rows.start
             entries, places = np.ones((size, width)), np.empty((size, width), np.int32)
@@ -46,7 +47,7 @@ def sum_products(
             matrix = scipy.sparse.csc_array(
                 (entries.ravel(), places.ravel(), ends), (len(sums), size)
             )
-            for block in slices(len(columns), _COLUMNS):
+            for block in slices(len(columns), together):
                 stacked = np.concatenate([column[rows] for column in columns[block]])
                 tile = buffer[: len(stacked)].reshape(size, -1)
                 np.copyto(tile, stacked.reshape(-1, size).T)

@@ -51,13 +51,12 @@ class GLM:
     def of(cls, basis: Basis, y: Floats, family: Family) -> Self:
         """Start from the mean outcome or, in a linear model, from least squares."""
         if family is LINEAR:
-            first = weighted_sum(basis.z, basis.weights * y)
+            first = _least_squares_step(basis, y, np.zeros(basis.rank))
             # A second pass, on the residuals, restores the digits that the first one lost.
-            rest = weighted_sum(basis.z, basis.weights * (y - basis.z @ first))
-            return cls(basis, y, family, first + rest, 1.0)
+            return cls(basis, y, family, first + _least_squares_step(basis, y, first), 1.0)
         if y.max() <= family.least or y.min() >= family.most:
             return cls(basis, y, family, np.zeros(basis.rank), 0.0)
-        eta = family.link(np.array([basis.weights @ y]))
+        eta = family.link(np.array([np.einsum("i,i->", basis.weights, y)]))
         start = eta * weighted_sum(basis.z, basis.weights)
         return cls(basis, y, family, start, float(family.moments(eta)[2][0]))
 
@@ -125,8 +124,22 @@ class GLM:
     def residuals(self, solution: Floats) -> tuple[Floats, Floats]:
         """Return each row's y − μ, and its v."""
         residuals, variance = np.empty((2, len(self.y)))
-        for part in tiles(*self.basis.z.shape):
+        size = np.sqrt(np.einsum("i,i,i->", self.basis.weights, self.y, self.y))
+
+        def in_tile(part: slice) -> list[Floats]:
             _, mean, variance[part] = self.family.moments(self.basis.z[part] @ solution)
-            residuals[part] = self.y[part] - mean
-        size = np.sqrt(self.basis.weights @ np.square(self.y))
-        return without_noise(residuals, size), variance
+            residuals[part] = without_noise(self.y[part] - mean, size)
+            return []
+
+        add_tiles(in_tile, tiles(*self.basis.z.shape))
+        return residuals, variance
+
+
+def _least_squares_step(basis: Basis, y: Floats, start: Floats) -> Floats:
+    """Return Σ w·z·(y − z′·start), which is the whole step, since Σ w·z·z′ = I."""
+
+    def in_tile(part: slice) -> list[Floats]:
+        z = basis.z[part]
+        return [(basis.weights[part] * (y[part] - z @ start if start.any() else y[part])) @ z]
+
+    return add_tiles(in_tile, tiles(*basis.z.shape))[0]
