@@ -232,7 +232,7 @@ def peer_cases():
         jobs = calls(frame, QUARTILES) | analyses(frame)
         if groups > 1:
             jobs = {name: job for name, job in jobs.items() if job.func.__name__ != "regress"}
-        if groups > 8:  # svy's test inverts a matrix of all cells, and takes many minutes
+        if groups > 8:  # svy's test then needs over 12 GB of memory
             del jobs["association"]
         yield f"groups {groups}", frame, jobs
     if BRAZIL.exists():
