@@ -119,7 +119,7 @@ class ScoreVariance:
 
         If e has the variance v, a row adds u = (1 − f)·v·(w·slopes·z)² to that of the total.
         The count of clusters is (Σu)²/Σu² over their sums of u (Satterthwaite 1946). That of rows
-        is (Σu)²/Σ(u²/v), so that for a rare event it counts the events.
+        is (Σu)²/Σ(u²/v).
         """
         unsampled = np.broadcast_to(self.unsampled, len(z))
         clustered = [level for level in self._levels if level.stage.clustered]

@@ -26,8 +26,8 @@ MOST_CELLS = 20_000_000  # about 2 GB, at a dozen variables of 8 bytes
 _COUNTS = ("n", "n_clusters")
 _ABSENT = {"flag": "empty", "n": 0, "n_clusters": 0, "weight_sum": 0.0}
 _TYPED = ("estimate", "ci_low", "ci_high", "se")  # which may hold times or categories
-_TEXT_ATTRS = ("rule", "design", "population", "margins", "roles", "where")
-_INTEGER_ATTRS = ("independent", "replicates", "filtered", "has_missing_groups")
+_TEXT_ATTRS = ("rule", "design", "population", "margins")
+_INTEGER_ATTRS = ("independent",)
 _USED = "estimator_used"  # each row's own `estimator`, where the dimension names the call's method
 _CURE = 'Keep output="frame", or join the keys into one column and group by that.'
 

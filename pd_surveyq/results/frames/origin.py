@@ -43,36 +43,23 @@ class Origin:
     replicates: int
     is_filtered: bool | None  # whether rows were chosen by other means than the text in `where`
     where: str
-    rule: str | None
     independent: bool
     seed: int | None
 
     @classmethod
     def read(cls, attrs: Mapping[Hashable, Any]) -> Self:
-        """Read any format."""
-        facts = {**_from_formats_1_and_2(attrs), **attrs}
+        """Read the phrases: "weights: w; replicates: 80 sdr", and "the rows where age > 64"."""
+        design = str(attrs.get("design", ""))
+        parts = dict(part.split(": ", 1) for part in design.split("; ") if ": " in part)
+        kept, _, condition = str(attrs.get("population", "")).partition(" where ")
         return cls(
-            roles=str(facts["roles"]).split() if "roles" in facts else None,
-            replicates=int(facts.get("replicates", 0)),
-            is_filtered=bool(facts["filtered"]) if "filtered" in facts else None,
-            where=str(facts.get("where", "")),
-            rule=facts.get("rule"),
-            independent=bool(facts.get("independent")),
-            seed=facts.get("seed"),
+            roles=list(parts) if parts or design == "simple random sample" else None,
+            replicates=int(parts.get("replicates", "0").split()[0]),
+            is_filtered=kept.startswith("the rows that ") if "population" in attrs else None,
+            where=condition,
+            independent=bool(attrs.get("independent")),
+            seed=attrs.get("seed"),
         )
-
-
-def _from_formats_1_and_2(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
-    """These have only phrases: "weights: w; replicates: 80 sdr", and "the rows where age > 64"."""
-    facts: dict[Hashable, Any] = {}
-    design = "" if "roles" in attrs else str(attrs.get("design", ""))
-    parts = dict(part.split(": ", 1) for part in design.split("; ") if ": " in part)
-    if parts or design == "simple random sample":
-        facts |= {"roles": " ".join(parts), "replicates": parts.get("replicates", "0").split()[0]}
-    if "population" in attrs and "filtered" not in attrs:
-        kept, _, condition = str(attrs["population"]).partition(" where ")
-        facts |= {"filtered": kept.startswith("the rows that "), "where": condition}
-    return facts
 
 
 def detail(result: pd.DataFrame, name: str) -> NDArray[Any]:

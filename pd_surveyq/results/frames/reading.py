@@ -141,8 +141,6 @@ def _with_overall_rows_named(result: pd.DataFrame, key: Hashable, is_late: bool)
 
 def _is_missing_group(result: pd.DataFrame, key: Hashable) -> Bools:
     """Mark the rows in which this key's NaN is a group of `dropna=False`."""
-    if "missing_keys" not in result and result.attrs.get("has_missing_groups"):
-        return np.ones(len(result), bool)
     keys = {str(name) for name in structure.key_names(result)}
     named = [set(str(text).split(", ")) - {""} for text in origin.detail(result, "missing_keys")]
     return np.array([str(key) in names or not names <= keys for names in named], bool)  # or renamed
