@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy
 
-from pd_surveyq.core.arrays import Bools, Floats, divide
+from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.estimation.pooling import Pooling
 from pd_surveyq.estimation.rows import Rows
-from pd_surveyq.variance.intervals import Limits, critical_value
+from pd_surveyq.variance.intervals import Limits, critical_value, t_statistic
 
 
 class Tested(NamedTuple):
@@ -111,8 +111,7 @@ def _from_t(rows: Rows, ratio: bool, level: float) -> Tested:
 
 
 def _two_sided(distance: Floats, se: Floats, dof: Floats) -> Floats:
-    statistic = np.where((distance == 0) & (se == 0), 0, divide(np.abs(distance), se, np.inf))
-    return np.asarray(2 * scipy.special.stdtr(dof, -statistic))
+    return np.asarray(2 * scipy.special.stdtr(dof, -t_statistic(distance, se)))
 
 
 def _fieller(parts: RatioParts, level: float) -> Limits:

@@ -47,7 +47,7 @@ def contrast(
     b = replace(
         b,
         estimate=np.where(second < 0, np.nan, b.estimate),
-        flag=np.where(second < 0, flags.pack({"empty": np.array(True)}, ()), b.flag),
+        flag=np.where(second < 0, flags.bit("empty"), b.flag),
     )
     both = ~np.isnan(a.estimate + b.estimate)
     first, second = estimates.places().take(first), others.places().take(second)

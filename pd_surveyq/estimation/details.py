@@ -16,7 +16,7 @@ def details(request: Request, task: Task) -> dict[str, Any]:
     is_mean = task.statistic.name == "mean" and not outcome.encode
     found: dict[str, Any] = {
         "rule": rule if task.statistic._uses_rule and rule != DEFAULT_RULE else "",
-        "imputations": len(request.survey.samples) * outcome.n_imputations,
+        "imputations": request.n_imputations(outcome),
         "is_boolean": is_mean and all(request.dtype(x).kind == "b" for x in outcome.labels),
         "missing_keys": ", ".join(str(key.name) for key in grouped if pd.isna(key.levels).any()),
     }

@@ -92,7 +92,7 @@ class Driver:
     ) -> dict[tuple[int, int], list[_Measured]]:
         """Measure the tasks of one outcome in each imputation, by method and task."""
         request, statistics = self.request, [self.tasks[place].statistic for place in places]
-        imputed = len(request.survey.samples) * outcome.n_imputations > 1
+        imputed = request.n_imputations(outcome) > 1
         measured: dict[tuple[int, int], list[_Measured]] = {}
 
         def run(statistic: Statistic, data: DomainSample | None, m: int, own: Groups) -> Estimates:

@@ -80,6 +80,10 @@ class Request:
                     data = replace(data, rows=rows, standardization=done)
                 yield data
 
+    def n_imputations(self, outcome: Outcome) -> int:
+        """Count the imputations that an outcome's estimates pool, stacked or side by side."""
+        return len(self.survey.samples) * outcome.n_imputations
+
     def count_without_key(self, outcome: Outcome, keys: Sequence[Key]) -> int:
         """Count the rows that have a value and a weight, but are in no group."""
         lacking = [key.codes < 0 for key in keys if key.codes.min(initial=0) < 0]

@@ -36,7 +36,7 @@ class Rows:
         """Return new arrays for groups that have no row. A sum has the `value` 0 there."""
         estimate, se, low, high, dof = (np.full(shape, x) for x in [value] * 4 + [np.nan])
         counts = np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape)
-        flag = flags.pack({"empty": np.array(True)}, shape)
+        flag = np.full(shape, flags.bit("empty"))
         return cls(estimate, se, low, high, np.full(shape, float(level)), dof, *counts, flag)
 
     def columns(self) -> Arrays:

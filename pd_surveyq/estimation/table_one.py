@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pd_surveyq.design.columns import as_labels, get
+from pd_surveyq.design.columns import as_labels, get, is_measured
 from pd_surveyq.errors import SurveyWarning, listing
 from pd_surveyq.estimation import tests
 from pd_surveyq.estimation.arguments import Arguments
@@ -64,6 +64,6 @@ def _kinds(frame: pd.DataFrame, columns: Any, means: Any, categorical: Any) -> d
         if isinstance(column, Imputed):
             return "median"
         dtype = get(frame, column, "columns", ValueError).dtype
-        return "median" if dtype.kind in "fiumM" else "category"
+        return "median" if is_measured(dtype) else "category"
 
     return {x: named.get(x) or named.get(str(x)) or usual(x) for x in chosen}

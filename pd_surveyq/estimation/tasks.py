@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Any
 
+from pd_surveyq.design.columns import is_measured
 from pd_surveyq.design.columns.precision import as_typed
 from pd_surveyq.estimation import categories, scales
 from pd_surveyq.estimation.outcomes import Outcome
@@ -65,7 +66,7 @@ def _(statistic: Proportion, outcome: Outcome, request: Request) -> tuple[Statis
 @prepare.register
 def _(statistic: Rank, outcome: Outcome, request: Request) -> tuple[Statistic, Outcome]:
     """Ranks need only an order, which dates and ordered categories have too."""
-    if isinstance(statistic, ByType) and request.dtype(outcome.labels[0]).kind not in "fiumM":
+    if isinstance(statistic, ByType) and not is_measured(request.dtype(outcome.labels[0])):
         return prepare(Proportion(), outcome, request)
     scale = scales.find(request, outcome.labels)
     return Rank(), outcome if scale is None else replace(outcome, encode=scale.encode)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from pd_surveyq.core.arrays import Floats, divide
+from pd_surveyq.core.arrays import Floats
 from pd_surveyq.estimation.estimates import Estimates
 from pd_surveyq.estimation.pooling import Pooling
 from pd_surveyq.estimation.rows import Rows
 from pd_surveyq.statistics.statistic import Terms
+from pd_surveyq.variance.intervals import t_statistic
 from pd_surveyq.variance.wald import wald_test
 
 
@@ -32,9 +33,7 @@ def with_p_values(
     pooled: Rows, imputations: Sequence[Rows], terms: Sequence[Terms], pooling: Pooling
 ) -> Rows:
     """Add the test of each coefficient, and Wald's test of all the coefficients of its term."""
-    t = terms[0].t
-    if len(imputations) > 1:
-        t = np.where(pooled.estimate == 0, 0, divide(np.abs(pooled.estimate), pooled.se, np.inf))
+    t = terms[0].t if len(imputations) == 1 else t_statistic(pooled.estimate, pooled.se)
     p_value = np.where(np.isnan(pooled.se), np.nan, 2 * scipy.special.stdtr(pooled.dof, -t))
     estimates, together = np.array([each.estimate for each in imputations]), p_value.copy()
     within = pooling.within(lambda i: terms[i].covariance.copy(), len(terms))

@@ -17,7 +17,7 @@ from pd_surveyq.estimation.between import check_groups, read_between
 from pd_surveyq.estimation.driver import Driver, Result
 from pd_surveyq.estimation.estimates import Estimates
 from pd_surveyq.estimation.pooling import Pooling
-from pd_surveyq.estimation.request import Source
+from pd_surveyq.estimation.request import Request, Source
 from pd_surveyq.estimation.rows import Arrays, Rows
 from pd_surveyq.estimation.tasks import Task
 from pd_surveyq.estimation.wanted import Wanted
@@ -49,7 +49,7 @@ def test(
     if not apart:
         warn_of_separate_samples(request.survey, key, request.kept)
     driver = Driver.of(request, wanted, "covariance")
-    tasks = [_as_tested(task, len(request.survey.samples), apart) for task in driver.tasks]
+    tasks = [_as_tested(task, request, apart) for task in driver.tasks]
     driver = replace(driver, tasks=tasks)
 
     def measure(estimates: Estimates, groups: Groups) -> list[_Compared]:
@@ -72,12 +72,12 @@ def test(
     return tidy.result(layout, found, call.output, {"between": key.name})
 
 
-def _as_tested(task: Task, stacked: int, apart: bool) -> Task:
+def _as_tested(task: Task, request: Request, apart: bool) -> Task:
     """A column's categories are tested together, by Rao and Scott unless they are imputed."""
     statistic = task.statistic
     if not isinstance(statistic, Proportion):
         return task
-    if stacked * task.outcome.n_imputations == 1 and not apart:
+    if request.n_imputations(task.outcome) == 1 and not apart:
         statistic = TableCells(statistic.categories)
     return Task(task.outcome, statistic, {"statistic": ["proportion"]})
 
@@ -241,9 +241,9 @@ def _by_wald(
 def _flagged(name: str, found: FTest, bits: NDArray[np.int32]) -> _Tested:
     flag = flags.without(np.bitwise_or.reduce(bits), *_ONLY_OF_LIMITS)
     if np.isnan(found.f) and not flags.has(flag, *NO_ANSWER):
-        flag |= flags.pack({"no_dof": np.array(True)}, ())
+        flag |= flags.bit("no_dof")
     return _Tested(name, found, int(flag))
 
 
 def _no_answer(name: str, code: str) -> _Tested:
-    return _Tested(name, FTest(np.nan, np.nan, np.nan), int(flags.pack({code: np.array(True)}, ())))
+    return _Tested(name, FTest(np.nan, np.nan, np.nan), int(flags.bit(code)))

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pd_surveyq.core.arrays import Bools, Floats, divide
+from pd_surveyq.core.arrays import Bools, Floats
 from pd_surveyq.models.coefficients import Coefficients
 from pd_surveyq.models.domains import ModelDomain, ModelReplicates
 from pd_surveyq.models.perturbation import Curves
 from pd_surveyq.variance.covariance import Covariance
 from pd_surveyq.variance.domain_sample import DomainSample
-from pd_surveyq.variance.intervals import Limits, critical_value
+from pd_surveyq.variance.intervals import Limits, critical_value, t_statistic
 from pd_surveyq.variance.replication import Replicated
 
 
@@ -67,7 +67,7 @@ class Fitted:
 
     def t_of_zero(self) -> Floats:
         """Return the least critical value at which the limits would hold 0."""
-        t = np.where(self.estimate == 0, 0, divide(np.abs(self.estimate), self.se, np.inf))
+        t = t_statistic(self.estimate, self.se)
         for place, each in self._with_curves():
             t[place] = each.t_of_zero()
         return t

@@ -12,6 +12,7 @@ import numpy as np
 from pd_surveyq.core.arrays import Bools, Floats, Ints, divide
 from pd_surveyq.core.matrices import add_tiles, cross_products, tiles, weighted_sum
 from pd_surveyq.core.rounding import ROUNDING, without_noise
+from pd_surveyq.core.threads import map_threads
 from pd_surveyq.models.basis import Basis
 from pd_surveyq.models.families import LINEAR, Family
 
@@ -126,12 +127,11 @@ class GLM:
         residuals, variance = np.empty((2, len(self.y)))
         size = np.sqrt(np.einsum("i,i,i->", self.basis.weights, self.y, self.y))
 
-        def in_tile(part: slice) -> list[Floats]:
+        def fill(part: slice) -> None:
             _, mean, variance[part] = self.family.moments(self.basis.z[part] @ solution)
             residuals[part] = without_noise(self.y[part] - mean, size)
-            return []
 
-        add_tiles(in_tile, tiles(*self.basis.z.shape))
+        map_threads(fill, tiles(*self.basis.z.shape), self.basis.z.size // 16)
         return residuals, variance
 
 

@@ -32,11 +32,16 @@ MEANINGS = {
 _BITS = {code: 1 << place for place, code in enumerate(MEANINGS)}
 
 
+def bit(code: str) -> np.int32:
+    """Return one flag's bit."""
+    return np.int32(_BITS[code])
+
+
 def pack(flags: Mapping[str, NDArray[np.bool_]], shape: tuple[int, ...]) -> NDArray[np.int32]:
     """Hold each row's flags as the bits of one integer. The masks broadcast to `shape`."""
     bits = np.zeros(shape, np.int32)
     for code, mask in flags.items():
-        bits |= mask * np.int32(_BITS[code])
+        bits |= mask * bit(code)
     return bits
 
 

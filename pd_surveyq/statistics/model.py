@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from pd_surveyq.core.arrays import Bools, Floats
-from pd_surveyq.methods import doubts, effective_size
+from pd_surveyq.methods import effective_size
 from pd_surveyq.methods.density import Density
 from pd_surveyq.methods.method import Method
 from pd_surveyq.methods.replicate import is_inconsistent
@@ -108,8 +108,8 @@ class Model(Statistic):
         reasons = {code: marks.pop(code) for code in _NO_ESTIMATE if code in marks}
         if data.sample.census:
             return reasons
-        fewest = effective_size.FEWEST_DOF if settings.adjusted else doubts.FEWEST_DOF
-        marks["few_clusters"] = marks.get("few_clusters", False) | (effective < fewest)
+        few = effective < settings.fewest_dof
+        marks["few_clusters"] = marks.get("few_clusters", False) | few
         if fitted.replicated is not None and fitted.replicates is not None:
             given = fitted.replicates.replication.replicates
             marks["empty_replicates"] = np.asarray(np.isnan(fitted.replicated.values).any(axis=0))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pd_surveyq.core.arrays import Bools, Floats, divide
 from pd_surveyq.core.rounding import is_noise
 from pd_surveyq.core.threads import slices
-from pd_surveyq.methods import doubts, effective_size
+from pd_surveyq.methods import effective_size
 from pd_surveyq.progress import Progress
 from pd_surveyq.statistics.statistic import Estimated, Settings
 from pd_surveyq.variance import concentration
@@ -118,8 +118,8 @@ class SamplingError:
                 fixed = self.replicated.fixed_size
                 certain = certain | (hidden & fixed)
                 no_dof = no_dof | (hidden & ~fixed & (effective_dof < 1))
-        fewest = effective_size.FEWEST_DOF if settings.adjusted else doubts.FEWEST_DOF
-        marks["few_clusters"] = marks.get("few_clusters", False) | (effective_dof < fewest)
+        few = effective_dof < settings.fewest_dof
+        marks["few_clusters"] = marks.get("few_clusters", False) | few
         # An estimate with no value, or with no sampling error, has no interval to doubt.
         marks = {code: mask & ~certain & ~undefined for code, mask in marks.items()}
         return marks | {"certainty_only": certain, "no_dof": no_dof, "undefined": undefined}

@@ -34,11 +34,12 @@ class Skew(NamedTuple):
 
 def of_values(rows: DomainRows, centre: Floats) -> Skew:
     """Return the skew of a sum of the values: s = m₃/m₂^1.5 about the centre, and τ = ½."""
-    second, third = (rows.mean(RowFormula(power, (centre,)).on) for power in (_square, _cube))
+    second, third = (rows.mean(RowFormula(power, (centre,)).on) for power in (square_about, _cube))
     return Skew(divide(third, second**1.5, 0).clip(-1, 1), 0.5)
 
 
-def _square(y: Floats, centre: Floats) -> Floats:
+def square_about(y: Floats, centre: Floats) -> Floats:
+    """Return each row's (y − centre)²."""
     return np.square(y - centre)
 
 

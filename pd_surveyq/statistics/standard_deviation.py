@@ -10,7 +10,7 @@ from pd_surveyq.core.piecewise import Piecewise
 from pd_surveyq.core.rounding import without_noise
 from pd_surveyq.core.row_formula import RowFormula
 from pd_surveyq.statistics import skew
-from pd_surveyq.statistics.skew import Skew
+from pd_surveyq.statistics.skew import Skew, square_about
 from pd_surveyq.statistics.smooth import Smooth
 from pd_surveyq.variance.domain_sample import DomainSample
 from pd_surveyq.variance.intervals import LimitRule
@@ -31,7 +31,7 @@ class StandardDeviation(Smooth):
     _sorted: ClassVar[bool] = False
 
     def _value(self, data: DomainSample) -> Floats:
-        squares = data.rows.mean(RowFormula(_square, (_mean(data),)).on)
+        squares = data.rows.mean(RowFormula(square_about, (_mean(data),)).on)
         return np.sqrt(_bessel(data) * squares * (data.rows.least < data.rows.most))
 
     def _influence(self, data: DomainSample, value: Floats) -> Influence:
@@ -42,7 +42,7 @@ class StandardDeviation(Smooth):
 
     def _in_replicates(self, data: DomainSample, replication: Replication) -> tuple[Floats, Floats]:
         centre = _mean(data)
-        powers = RowFormula(np.subtract, (centre,)), RowFormula(_square, (centre,))
+        powers = RowFormula(np.subtract, (centre,)), RowFormula(square_about, (centre,))
         weights, (first, second) = replication.means(*powers)
         variance = without_noise(second - first**2, second).clip(min=0)
         return weights, np.sqrt(_bessel(data) * variance)
@@ -68,10 +68,6 @@ def _mean(data: DomainSample) -> Floats:
 
 def _bessel(data: DomainSample) -> Floats:
     return divide(data.rows.sizes, data.rows.sizes - 1)
-
-
-def _square(y: Floats, mean: Floats) -> Floats:
-    return np.square(y - mean)
 
 
 def _line_in_square(y: Floats, mean: Floats, slope: Floats, level: Floats) -> Floats:

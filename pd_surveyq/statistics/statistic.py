@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pd_surveyq.core.arrays import Bools, Floats, Ints
 from pd_surveyq.core.rules import Rule
 from pd_surveyq.errors import DesignError
+from pd_surveyq.methods import doubts, effective_size
 from pd_surveyq.methods.adjusted import Adjusted
 from pd_surveyq.methods.linearized import Linearized
 from pd_surveyq.methods.method import Method, SchemeMethod
@@ -64,6 +65,11 @@ class Settings:
     def adjusted(self) -> bool:
         """Tell whether the limits are to allow for few clusters."""
         return isinstance(self.method, Adjusted)
+
+    @property
+    def fewest_dof(self) -> float:
+        """The effective degrees of freedom under which an estimate is flagged `few_clusters`."""
+        return effective_size.FEWEST_DOF if self.adjusted else doubts.FEWEST_DOF
 
 
 class Terms(NamedTuple):

@@ -38,6 +38,11 @@ def critical_value(level: float, dof: Floats) -> Floats:
 Limits = tuple[Floats, Floats]
 
 
+def t_statistic(distance: Floats, se: Floats) -> Floats:
+    """Return |distance| / se. With no error, it is 0 for no distance and else infinite."""
+    return np.where((distance == 0) & (se == 0), 0, divide(np.abs(distance), se, np.inf))
+
+
 def t_limits(estimate: Floats, se: Floats, level: float, dof: Floats) -> Limits:
     """Return the estimate ± t·se."""
     margin = critical_value(level, dof) * se

@@ -2,6 +2,7 @@
 
 from pd_surveyq.design.columns.labels import (
     as_code,
+    by_cell,
     categories,
     factorize,
     identifiers,
@@ -13,12 +14,12 @@ from pd_surveyq.design.columns.lookup import (
     as_labels,
     get,
     has_column,
-    level_order,
     native_arrays,
     rows_phrase,
 )
 from pd_surveyq.design.columns.numeric import (
     count_numbers,
+    is_measured,
     is_numeric,
     may_be_text,
     numbers,
@@ -29,14 +30,15 @@ from pd_surveyq.design.columns.numeric import (
 __all__ = [
     "as_code",
     "as_labels",
+    "by_cell",
     "categories",
     "count_numbers",
     "factorize",
     "get",
     "has_column",
     "identifiers",
+    "is_measured",
     "is_numeric",
-    "level_order",
     "may_be_text",
     "native_arrays",
     "numbers",

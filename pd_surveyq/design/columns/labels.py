@@ -1,5 +1,6 @@
 """Read a column as categories or ids, and number its values."""
 
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pd_surveyq.core.arrays import Bools, Floats, Ints, compact
+from pd_surveyq.design.columns.lookup import level_order
 from pd_surveyq.design.columns.numeric import (
     decoded,
     distinct_values,
@@ -116,6 +118,16 @@ def as_code(value: object) -> Any:
     with np.errstate(over="ignore"):
         is_stored_single = type(label) is float and float(np.float32(label)) == label
     return float(as_typed(np.array(label))) if is_stored_single else label
+
+
+def by_cell(given: Any, by: Sequence[Hashable], argument: str) -> list[tuple[tuple[Any, ...], Any]]:
+    """List a mapping's or a Series' entries. Each key becomes one code for each column of `by`."""
+    if isinstance(given, pd.Series) and given.index.nlevels == len(by) > 1:
+        given = given.reorder_levels(level_order(list(given.index.names), by, argument))
+    return [
+        (tuple(map(as_code, key if isinstance(key, tuple) else (key,))), value)
+        for key, value in given.items()
+    ]
 
 
 def identifiers(column: pd.Series) -> tuple[Ints, Any]:

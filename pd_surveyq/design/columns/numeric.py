@@ -30,6 +30,11 @@ def is_numeric(dtype: Any) -> bool:
     return bool(dtype.kind in "fiub")
 
 
+def is_measured(dtype: Any) -> bool:
+    """Tell whether a dtype holds numbers or times, as against categories such as booleans."""
+    return bool(dtype.kind in "fiumM")
+
+
 def may_be_text(dtype: Any) -> bool:
     """Tell whether a dtype holds anything but numbers, booleans or times."""
     return bool(dtype.kind not in "fiubmMc")

@@ -88,12 +88,9 @@ def _read_shares(shares: object, names: list[Hashable]) -> dict[Cell, float]:
             "shares takes a mapping or a Series from each cell to its share, as in "
             f"{{'20-39': 40, '40+': 60}}, not a {type(shares).__name__}."
         )
-    given: Any = shares
-    if isinstance(given, pd.Series) and given.index.nlevels == len(names) > 1:
-        given = given.reorder_levels(columns.level_order(list(given.index.names), names, "shares"))
-    keys = [key if isinstance(key, tuple) else (key,) for key, _ in given.items()]
-    cells = [tuple(map(columns.as_code, key)) for key in keys]
-    values = columns.numbers(pd.Series([share for _, share in given.items()], name="shares"))
+    entries = columns.by_cell(shares, names, "shares")
+    cells = [cell for cell, _ in entries]
+    values = columns.numbers(pd.Series([share for _, share in entries], name="shares"))
     if any(len(cell) != len(names) for cell in cells) or len(set(cells)) < len(cells):
         raise ValueError(f"shares must list each cell once, by its value of {listing(names)}.")
     if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):

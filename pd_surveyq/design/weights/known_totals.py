@@ -52,14 +52,10 @@ def _from_column(margin: Categories, column: pd.Series, weighted: Bools) -> Floa
 
 def _look_up(margin: Categories, given: Any, occupied: Bools) -> Floats:
     by = margin.by
-    if isinstance(given, pd.Series) and given.index.nlevels == len(by) > 1:
-        given = given.reorder_levels(columns.level_order(list(given.index.names), by, "totals"))
-    keys = [
-        tuple(map(columns.as_code, key if isinstance(key, tuple) else (key,)))
-        for key, _ in given.items()
-    ]
+    entries = columns.by_cell(given, by, "totals")
+    keys = [key for key, _ in entries]
     name = "totals" if margin.poststrata else f"totals[{by[0]!r}]"
-    values = pd.Series([value for _, value in given.items()], name=name)
+    values = pd.Series([value for _, value in entries], name=name)
     table = dict(zip(keys, columns.numbers(values, DesignError).tolist(), strict=True))
     if len(table) < len(keys):
         index = pd.Index(keys, tupleize_cols=False)
